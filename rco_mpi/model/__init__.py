@@ -1,0 +1,1 @@
+"""What the other packages share: problems, domains, results and errors."""

@@ -1,0 +1,26 @@
+"""Array types, and the conversion of what users pass to them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .errors import InputError
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+Indices: TypeAlias = np.ndarray[Any, np.dtype[np.int64]]
+
+
+def as_array(value: Any, name: str, ndim: int, *, infinite: bool = False) -> Array:
+    """Copy `value` to a float array of `ndim` axes, or say what is wrong with it."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        array = np.array(value, dtype=float, ndmin=ndim)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers only; got {value!r:.60}.") from None
+    if array.ndim != ndim or array.size == 0:
+        kind = {0: "a number", 1: "a vector", 2: "a matrix"}.get(ndim, f"an array of {ndim} axes")
+        raise InputError(f"{name} must be {kind}; got shape {array.shape}.")
+    if np.isnan(array).any() or not (infinite or np.isfinite(array).all()):
+        raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
+    return array

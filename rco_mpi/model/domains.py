@@ -1,0 +1,217 @@
+"""The domains Θ: closed convex sets that every node knows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, as_array
+from .errors import InputError
+
+
+@dataclass
+class Description:
+    """A domain as constraints on all n variables.
+
+    lower <= x <= upper;  rows @ x <= limits;  equalities @ x == targets;  and for each of
+    `balls`, (variables, centre, radius): ||x[variables] - centre|| <= radius.
+    """
+
+    lower: Array
+    upper: Array
+    rows: Array
+    limits: Array
+    equalities: Array
+    targets: Array
+    balls: list[tuple[slice, Array, float]] = field(default_factory=list)
+
+    @classmethod
+    def free(cls, size: int) -> Description:
+        none, empty = np.empty((0, size)), np.empty(0)
+        return cls(np.full(size, -np.inf), np.full(size, np.inf), none, empty, none, empty)
+
+
+class Domain(ABC):
+    """A closed convex set. ``a * b`` is the product of two."""
+
+    size: int | None
+
+    @abstractmethod
+    def _describe(self, size: int) -> Description: ...
+
+    @abstractmethod
+    def _project(self, x: Array) -> Array:
+        """The nearest point of the set."""
+
+    def __mul__(self, other: Domain) -> Product:
+        return Product(self, other)
+
+
+class Box(Domain):
+    """lower <= x <= upper. Either may be infinite, and a single number serves every variable."""
+
+    def __init__(self, lower: Any = None, upper: Any = None) -> None:
+        low = as_array(-np.inf if lower is None else lower, "Box's lower", 1, infinite=True)
+        high = as_array(np.inf if upper is None else upper, "Box's upper", 1, infinite=True)
+        sizes = {len(a) for a, given in ((low, lower), (high, upper)) if np.ndim(given)}
+        if len(sizes) > 1:
+            raise InputError(f"Box has {len(low)} lower and {len(high)} upper bounds. Match them.")
+        self.size = sizes.pop() if sizes else None
+        self.lower, self.upper = np.broadcast_arrays(low, high)
+        empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
+        if empty.any():
+            raise InputError(
+                f"Box is empty in variable {empty.argmax()}. Keep each lower bound at or below "
+                "its upper bound."
+            )
+
+    def _describe(self, size: int) -> Description:
+        description = Description.free(size)
+        description.lower[:], description.upper[:] = self.lower, self.upper
+        return description
+
+    def _project(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+
+class Ball(Domain):
+    """||x - center|| <= radius. A single number as the centre serves every variable."""
+
+    def __init__(self, center: Any = 0.0, radius: float = 1.0) -> None:
+        self.center = as_array(center, "Ball's center", 1)
+        self.radius = float(as_array(radius, "Ball's radius", 0))
+        self.size = len(self.center) if np.ndim(center) else None
+        if self.radius < 0:
+            raise InputError(f"Ball's radius is {radius}. Give a positive one.")
+
+    def _describe(self, size: int) -> Description:
+        centre = np.broadcast_to(self.center, size)
+        description = Box(centre - self.radius, centre + self.radius)._describe(size)
+        if self.radius > 0:
+            description.balls.append((slice(0, size), centre, self.radius))
+        return description
+
+    def _project(self, x: Array) -> Array:
+        distance = float(np.linalg.norm(x - self.center))
+        if distance <= self.radius:
+            return x
+        return self.center + (x - self.center) * (self.radius / distance)
+
+
+class Simplex(Domain):
+    """x >= 0 and sum(x) == total, in `size` variables (all of them by default)."""
+
+    def __init__(self, size: int | None = None, total: float = 1.0) -> None:
+        if not (size is None or (isinstance(size, int | np.integer) and size > 0)):
+            raise InputError(f"Simplex's size is {size!r}. Give its number of variables.")
+        self.size = size
+        self.total = float(as_array(total, "Simplex's total", 0))
+        if self.total <= 0:
+            raise InputError(f"Simplex's total is {total}. Give a positive one.")
+
+    def _describe(self, size: int) -> Description:
+        description = Box(lower=0.0)._describe(size)
+        description.equalities, description.targets = np.ones((1, size)), np.array([self.total])
+        return description
+
+    def _project(self, x: Array) -> Array:
+        excess = (np.cumsum(np.sort(x)[::-1]) - self.total) / np.arange(1, len(x) + 1)
+        return np.maximum(x - excess.max(), 0.0)
+
+
+class Polyhedron(Domain):
+    """A @ x <= b and A_eq @ x == b_eq. Either pair may be left out."""
+
+    size: int
+
+    def __init__(self, A: Any = None, b: Any = None, A_eq: Any = None, b_eq: Any = None) -> None:
+        if A is None and A_eq is None:
+            raise InputError("Polyhedron has no constraints. Give A and b, or A_eq and b_eq.")
+        self.size = as_array(A_eq if A is None else A, "Polyhedron's matrix", 2).shape[1]
+        self.A, self.b = self._system(A, b, "A", "b")
+        self.A_eq, self.b_eq = self._system(A_eq, b_eq, "A_eq", "b_eq")
+
+    def _system(self, matrix: Any, side: Any, left: str, right: str) -> tuple[Array, Array]:
+        if matrix is None and side is None:
+            return np.empty((0, self.size)), np.empty(0)
+        if matrix is None or side is None:
+            raise InputError(f"Polyhedron needs {left} and {right} together. Give both.")
+        matrix = as_array(matrix, f"Polyhedron's {left}", 2)
+        side = as_array(side, f"Polyhedron's {right}", 1)
+        if matrix.shape != (len(side), self.size):
+            raise InputError(
+                f"Polyhedron's {left} has shape {matrix.shape}. It needs {len(side)} rows, as "
+                f"{right} has, and {self.size} columns."
+            )
+        return matrix, side
+
+    def _describe(self, size: int) -> Description:
+        description = Description.free(size)
+        description.rows, description.limits = self.A, self.b
+        description.equalities, description.targets = self.A_eq, self.b_eq
+        return description
+
+    def _project(self, x: Array) -> Array:
+        """The nearest point; x itself if there is none, which the solve reports as infeasible."""
+        import daqp
+
+        rows = np.vstack([self.A, self.A_eq])
+        norms = np.linalg.norm(rows, axis=1)
+        norms[norms == 0] = 1.0
+        upper = (np.concatenate([self.b, self.b_eq]) - rows @ x) / norms
+        lower = np.concatenate([np.full(len(self.b), -np.inf), upper[len(self.b) :]])
+        gap = max(-upper.min(), lower.max())
+        if not 0 < gap < np.inf:
+            return x
+        step, _, flag, _ = daqp.solve(
+            np.eye(self.size),
+            np.zeros(self.size),
+            rows / norms[:, None],
+            np.minimum(upper / gap, 1e30),
+            np.maximum(lower / gap, -1e30),
+            primal_tol=1e-11,
+        )
+        return x + gap * step if flag > 0 else x
+
+
+class Product(Domain):
+    """Domains side by side, each over the next few variables. Box(0, 1) counts as one variable."""
+
+    size: int
+
+    def __init__(self, *parts: Domain) -> None:
+        self._parts: list[tuple[slice, Domain]] = []
+        self.size = 0
+        for part in parts:
+            size = (part.size or 1) if isinstance(part, Box) else getattr(part, "size", None)
+            if not isinstance(part, Domain) or size is None:
+                raise InputError(
+                    "Each part of a Product must be a domain of known size, such as "
+                    "Simplex(3), Ball([0, 0], 1) or Box([0, 0], [1, 1])."
+                )
+            self._parts.append((slice(self.size, self.size + size), part))
+            self.size += size
+        if not parts:
+            raise InputError("Product has no parts. Give it at least one domain.")
+
+    def _describe(self, size: int) -> Description:
+        whole = Description.free(size)
+        for where, part in self._parts:
+            own = part._describe(where.stop - where.start)
+            pad = ((0, 0), (where.start, size - where.stop))
+            whole.lower[where], whole.upper[where] = own.lower, own.upper
+            whole.rows = np.vstack([whole.rows, np.pad(own.rows, pad)])
+            whole.limits = np.concatenate([whole.limits, own.limits])
+            whole.equalities = np.vstack([whole.equalities, np.pad(own.equalities, pad)])
+            whole.targets = np.concatenate([whole.targets, own.targets])
+            whole.balls += [
+                (slice(at.start + where.start, at.stop + where.start), centre, radius)
+                for at, centre, radius in own.balls
+            ]
+        return whole
+
+    def _project(self, x: Array) -> Array:
+        return np.concatenate([part._project(x[where]) for where, part in self._parts])

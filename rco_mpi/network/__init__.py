@@ -1,0 +1,1 @@
+"""Graphs, their weights, and the MPI traffic between nodes."""

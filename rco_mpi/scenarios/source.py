@@ -1,0 +1,63 @@
+"""One node's scenarios, in memory or fetched again block by block."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..model.arrays import Array, Indices
+
+
+class Source(ABC):
+    """`count` scenarios of `width` numbers each. No method is collective."""
+
+    count: int
+    width: int
+
+    @abstractmethod
+    def read(self, start: int, stop: int) -> Array:
+        """The rows from `start` up to `stop`, counted within this node. They may be a view."""
+
+    def take(self, rows: Indices) -> Array:
+        """A few rows, in the order asked."""
+        return np.array([self.read(row, row + 1)[0] for row in rows]).reshape(-1, self.width)
+
+    def blocks(self, size: int, stop: int | None = None) -> Iterator[tuple[int, Array]]:
+        """The rows before `stop` in order, as (first row, at most `size` rows)."""
+        stop = self.count if stop is None else stop
+        for start in range(0, stop, size):
+            yield start, self.read(start, min(start + size, stop))
+
+    def locate(self, row: int) -> tuple[int | None, str | None]:
+        """A row's line in its file, and its date or label, where it has them."""
+        return None, None
+
+
+class InMemory(Source):
+    """Scenarios held in an array, which is not copied."""
+
+    def __init__(
+        self, rows: Array, lines: Indices | None = None, labels: Sequence[str] | None = None
+    ) -> None:
+        self.rows, self.lines, self.labels = rows, lines, labels
+        self.count, self.width = rows.shape
+
+    def read(self, start: int, stop: int) -> Array:
+        return self.rows[start:stop]
+
+    def take(self, rows: Indices) -> Array:
+        return self.rows[rows]
+
+    def locate(self, row: int) -> tuple[int | None, str | None]:
+        return (
+            None if self.lines is None else int(self.lines[row]),
+            None if self.labels is None else str(self.labels[row]),
+        )
+
+
+def split(total: int, shares: Sequence[float]) -> Indices:
+    """Where each node's rows start, and the last one's end, in proportion to the shares."""
+    reached = np.concatenate([[0.0], np.cumsum(shares, dtype=float)])
+    return np.rint(total * (reached / reached[-1])).astype(np.int64)
