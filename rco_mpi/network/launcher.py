@@ -18,9 +18,9 @@ _LAUNCHERS = (
     ("MPICH's mpiexec or srun --mpi=pmi2", "PMI_SIZE", "PMI_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
-_JOB_PREFIXES = ("OMPI_", "PMIX_", "PMI_", "SLURM_")
 # A rank's child inherits the launcher's variables, and would claim its parent's place in the job.
 _RANK_PID = "RCO_MPI_RANK_PID"
+_JOB_PREFIXES = ("OMPI_COMM_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "PMIX_", "PMI_", "SLURM_")
 
 
 class Launch(NamedTuple):
