@@ -1,0 +1,130 @@
+"""The short plain-text summary of a result, printed by both solve and report."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from ..model.result import Result, Scenario, Stage
+from ..plots.text import legible, scenario_name, variable_names
+
+_WIDTH, _INDENT = 100, 15
+_MOST_VARIABLES, _MOST_SCENARIOS = 12, 25
+
+
+def summary(result: Result) -> str:
+    lines = []
+    for title, text in entries(result):
+        # Wrapping would break a path that the user wants to copy.
+        parts = [text] if title == "output" else _wrap(text)
+        for number, part in enumerate(parts):
+            lines.append(f"{'' if number else title:<{_INDENT}}{part}")
+    return "\n".join(lines)
+
+
+def entries(result: Result) -> list[tuple[str, str]]:
+    """The summary as (title, text); the title is empty where an entry goes on."""
+    found = [
+        ("status", f"{result.status}: {result.message}" if result.message else result.status),
+        (
+            "problem",
+            f"{result.problem}, {_count(result.samples, 'scenario')} on "
+            f"{_count(result.ranks, 'rank')}",
+        ),
+        ("columns", _abridge(result.columns, _MOST_VARIABLES)),
+    ]
+    if result.x is not None and all(map(math.isfinite, result.x)):
+        pairs = zip(variable_names(result), result.x, strict=True)
+        values = [f"{name} = {value + 0.0:.8g}" for name, value in pairs]
+        if len(values) > _MOST_VARIABLES:
+            hidden = len(values) - _MOST_VARIABLES + 1
+            values[_MOST_VARIABLES - 2 : -1] = [f"... {hidden:,} more; --json gives them all"]
+        found += [
+            ("objective", _number(result.objective, 10)),
+            ("max violation", _number(result.max_violation, 3)),
+            *_block("solution", values),
+        ]
+    found += _block("stages", [_stage(stage) for stage in result.stages])
+    found += [
+        ("time", f"{result.solve_seconds:.3g} s for {_count(result.rounds, 'round')}"),
+        ("support", _scenarios(result.support)),
+        ("discarded", _scenarios(result.discarded)),
+        *_block("risk", _risk(result)),
+        ("validation", _validation(result)),
+        *_block("notice", result.notices),
+    ]
+    if result.output:
+        found.append(("output", f"{result.output} ({result.hdf5} HDF5)"))
+    return [(title, legible(text)) for title, text in found if text]
+
+
+def _wrap(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH - _INDENT, break_long_words=False, break_on_hyphens=False)
+
+
+def _block(title: str, texts: Sequence[str]) -> list[tuple[str, str]]:
+    return [("" if number else title, text) for number, text in enumerate(filter(None, texts))]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _number(value: float | None, digits: int) -> str:
+    return f"{value + 0.0:.{digits}g}" if value is not None and math.isfinite(value) else ""
+
+
+def _abridge(items: Sequence[str], most: int) -> str:
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def _stage(stage: Stage) -> str:
+    reached = {
+        "objective": _number(stage.objective, 7),
+        "violation": _number(stage.max_violation, 2),
+        "disagreement": _number(stage.disagreement, 2),
+    }
+    measures = "".join(f", {name} {text}" for name, text in reached.items() if text)
+    return f"{stage.method}: {_count(stage.rounds, 'round')}{measures}"
+
+
+def _scenarios(scenarios: Sequence[Scenario]) -> str:
+    if not scenarios:
+        return ""
+    names = _abridge([scenario_name(s) for s in scenarios], _MOST_SCENARIOS)
+    return f"{_count(len(scenarios), 'scenario')}: {names}"
+
+
+def _risk(result: Result) -> list[str]:
+    risk = result.risk
+    if risk.two_sided is None:
+        return [risk.statement]
+    return [
+        risk.statement,
+        f"If the problem is non-degenerate (its support scenarios alone give the same solution), "
+        f"that probability lies {_between(*risk.two_sided)}, with the same confidence.",
+    ]
+
+
+def _validation(result: Result) -> str:
+    found = result.validation
+    if found is None:
+        return ""
+    return (
+        f"{found.violations:,} of {_count(found.samples, 'unseen scenario')} violated "
+        f"({100 * found.rate:.3g}%); the true rate lies {_between(*found.interval)} "
+        "(Clopper-Pearson)"
+    )
+
+
+def _between(low: float, high: float) -> str:
+    """Rounded outwards, so that the printed interval holds the true one."""
+    return f"between {_percent(low, ROUND_FLOOR)} and {_percent(high, ROUND_CEILING)}"
+
+
+def _percent(value: float, rounding: str) -> str:
+    rounded = Context(prec=3, rounding=rounding).create_decimal(repr(float(value)))
+    return f"{100 * float(rounded):.3g}%"

@@ -1,0 +1,53 @@
+"""What a solve hands to the result file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .arrays import Array, Indices
+
+State: TypeAlias = dict[str, np.ndarray[Any, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """What is known before the first round.
+
+    options: JSON values, with "seed" and "method" among them.
+    identity: what must match on resume; a refusal names the key that differs.
+    counts: the number of scenarios of each node.
+    stages: the methods in the order they run.
+    sources, weights: this node's in-neighbours and their weights; its own is 1 less their sum.
+    """
+
+    options: dict[str, Any]
+    identity: dict[str, str]
+    problem: str
+    names: tuple[str, ...]
+    columns: tuple[str, ...]
+    samples: int
+    counts: Indices
+    stages: tuple[str, ...]
+    variables: int
+    directed: bool
+    sources: Indices
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """What a run needs to go on.
+
+    x: the mean point, the same on every rank.
+    summary: `to_plain` of a provisional Result, for reports; only rank 0's is kept.
+    state: this node's own arrays. Read back on other than `ranks` ranks, it is empty.
+    """
+
+    round: int
+    ranks: int
+    x: Array
+    summary: dict[str, Any]
+    state: State

@@ -1,0 +1,1 @@
+"""Figures and the HTML page. Matplotlib is loaded only when one is drawn."""

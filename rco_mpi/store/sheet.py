@@ -1,0 +1,127 @@
+"""One laid-out file, and the two ways in which the ranks fill its blanks."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.team import Team
+from .claim import writing
+from .layout import Addresses, Contents, Piece, Room, render
+from .packing import pack, unpack
+
+_abandoned: list[Any] = []  # kept from the garbage collector, which would close them
+
+
+class Sheet:
+    """The serial writer: rank 0 gathers every node's pieces and writes them.
+
+    `draft` is where the file is made, and `path` the name by which the user knows it.
+    """
+
+    def __init__(self, team: Team, path: str, draft: str, room: Room) -> None:
+        self.team, self.path, self.draft, self.room = team, path, draft, room
+        self._descriptor: int | None = None
+        self._addresses: Addresses = {}
+
+    def create(self, contents: Contents, variables: int) -> None:
+        """Collective. The blanks are written too, so that their space is reserved."""
+        with self.team.together(), writing(self.path):
+            if self.team.rank == 0:
+                image, self._addresses = render(contents, self.room, variables)
+                self._descriptor = os.open(self.draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+                self._write_at(0, image)
+                os.fsync(self._descriptor)
+
+    def fill(self, pieces: list[Piece]) -> None:
+        """Collective. Once it returns on any rank, the pieces of all ranks are on disk."""
+        own = {" ".join([name, *map(str, index)]): values for name, index, values in pieces}
+        gathered = self.team.gather(pack(own))
+        with self.team.together(), writing(self.path):
+            everyone: list[Piece] = []
+            for key, values in (item for data in gathered for item in unpack(data).items()):
+                name, *index = key.split()
+                everyone.append((name, tuple(map(int, index)), values))
+            if everyone:
+                self.put(everyone)
+
+    def put(self, pieces: list[Piece]) -> None:
+        """On rank 0 only: write pieces in order, straight to their addresses."""
+        assert self._descriptor is not None
+        for name, index, values in pieces:
+            if values.size:
+                start, strides = self._addresses[name]
+                offset = sum(i * stride for i, stride in zip(index, strides, strict=False))
+                self._write_at(start + offset, memoryview(values.tobytes()))
+        os.fsync(self._descriptor)
+
+    def _write_at(self, position: int, data: memoryview) -> None:
+        assert self._descriptor is not None
+        while len(data):
+            written = os.pwrite(self._descriptor, data, position)
+            position, data = position + written, data[written:]
+
+    def is_at(self, path: os.PathLike[str]) -> bool:
+        """On rank 0 only: whether this file is still there, neither moved nor deleted."""
+        assert self._descriptor is not None
+        return os.path.exists(path) and os.path.samestat(os.fstat(self._descriptor), os.stat(path))
+
+    def close(self, *, alone: bool = False) -> None:
+        """Collective, unless this rank may be `alone` in calling it."""
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            with suppress(OSError):  # all that counts has been synced
+                os.close(descriptor)
+
+
+class ParallelSheet(Sheet):
+    """The parallel writer: every rank writes its own pieces through the mpio driver."""
+
+    _file: Any = None
+
+    def create(self, contents: Contents, variables: int) -> None:
+        import h5py
+
+        super().create(contents, variables)
+        # A collective open that fails on only some ranks leaves the rest waiting.
+        with self.team.together(), writing(self.path):
+            if not os.path.exists(self.draft):
+                raise InputError(
+                    f"The folder of {self.path} is not shared with this rank. Give --output a "
+                    "folder that all ranks see, or set RCO_MPI_HDF5=serial."
+                )
+            os.close(os.open(self.draft, os.O_RDWR))
+        try:
+            with writing(self.path):
+                self._file = h5py.File(self.draft, "r+", driver="mpio", comm=self.team.comm)
+        except InputError as error:
+            self.team.fail(error)
+        self.team.check()
+
+    def fill(self, pieces: list[Piece]) -> None:
+        # The writes are independent: a collective one hangs if some rank has nothing to write.
+        with self.team.together(), writing(self.path):
+            for name, (*row, start), values in pieces:
+                if values.size:
+                    where = (*row, slice(start, start + len(values)))
+                    self._file[name][where] = np.ascontiguousarray(values)
+        try:
+            self._file.flush()
+        except (OSError, RuntimeError) as error:
+            with self.team.together(), writing(self.path):
+                raise OSError(getattr(error, "errno", None), str(error)) from error
+        else:
+            self.team.check()
+
+    def close(self, *, alone: bool = False) -> None:
+        file, self._file = self._file, None
+        if file is not None and alone:
+            _abandoned.append(file)
+        elif file is not None:
+            with suppress(OSError, RuntimeError):
+                file.close()
+        super().close()
