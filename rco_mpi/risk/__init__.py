@@ -1,0 +1,1 @@
+"""How likely a new scenario is to violate a solution: sample sizes and certificates."""
