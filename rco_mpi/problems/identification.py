@@ -8,10 +8,10 @@ from ..model.arrays import Array, as_array
 from ..model.errors import InputError
 from ..model.problem import Problem, Traits
 from .parameters import number, numbered, refuse_unused, whole
-from .residuals import directions, norms
+from .residuals import directions
 
 MAX_TAPS = 2_000
-_FEW_TAPS = 8  # up to here, multiplying δy by -I costs less than a pass of its own
+_FEW_TAPS = 4  # up to here, multiplying δy by -I costs less than a pass of its own
 _MANY_TAPS = 64  # from here, correlating through the FFT costs less than n² products
 
 
@@ -32,7 +32,7 @@ def identification(
     # δU θ = T δu with T Toeplitz in θ. These index (θ, t, 0, -1) to give T, or [T, -I].
     lags = np.subtract.outer(np.arange(n), np.arange(n))
     layout = np.where(lags >= 0, lags, n + 1)
-    constants = np.array([0.0, -1.0])
+    constants, ones = np.array([0.0, -1.0]), np.ones(n)
     U = np.append(u, constants)[layout.clip(max=n)]
     if n <= _FEW_TAPS:
         layout = np.hstack([layout, np.where(lags == 0, n + 2, n + 1)])
@@ -40,19 +40,24 @@ def identification(
     def residuals(x: Array, Q: Array) -> Array:
         mixing = np.concatenate((x, constants)).take(layout)
         errors: Array
+        by_rows = Q.strides[0] > Q.strides[1]
         if n <= _FEW_TAPS:
-            errors = mixing @ Q.T
+            # A stack of vector products spares BLAS its repacking of long columns.
+            errors = mixing @ Q.T if by_rows else (mixing[:, None] @ Q.T)[:, 0]
         else:
             # In Q's own order, so that subtracting δy reads both arrays in sequence.
-            by_rows = Q.strides[0] > Q.strides[1]
             errors = np.empty((n, len(Q)), order="F" if by_rows else "C")
             np.matmul(mixing, Q.T[:n], out=errors)
             errors -= Q.T[n:]
-        errors += (U.dot(x[:n]) - y)[:, None]
+        offsets: Array = U.dot(x[:n]) - y
+        errors += offsets[:, None]
         return errors
 
     def constraint(x: Array, Q: Array) -> Array:
-        values = norms(residuals(x, Q))
+        errors = residuals(x, Q)
+        errors *= errors
+        values: Array = ones.dot(errors)
+        np.sqrt(values, out=values)
         values -= x[n]
         return values
 

@@ -14,7 +14,8 @@ import numpy as np
 from ..model.errors import InputError
 
 MAX_SAMPLES = 10**15  # counts up to 4N + 1 are exact as floats
-_LEAST_RISK = 1e-300
+LEAST_PROBABILITY = 1e-300
+_MARGIN = math.e / (math.e - 1)
 _UNDERFLOW = 1e-250
 _PRECISION = 1e-12
 _LOG_ROOT_TAU = math.log(math.tau) / 2
@@ -46,7 +47,17 @@ def closed_form_size(epsilon: float, delta: float, variables: int) -> int:
     """The paper's sufficient N: e / (ε (e - 1)) * (n - 1 - ln δ), rounded up."""
     _require_probabilities(epsilon=epsilon, delta=delta)
     _require_counts(variables=(variables, 1))
-    return math.ceil(math.e / (epsilon * (math.e - 1)) * (variables - 1 - math.log(delta)))
+    return math.ceil(_MARGIN * (variables - 1 - math.log(delta)) / epsilon)
+
+
+def closed_form_epsilon(samples: int, delta: float, variables: int) -> float:
+    """The paper's formula solved for ε."""
+    return min(1.0, _MARGIN * (variables - 1 - math.log(delta)) / samples) if samples else 1.0
+
+
+def closed_form_delta(samples: int, epsilon: float, variables: int) -> float:
+    """The paper's formula solved for δ."""
+    return math.exp(min(0.0, variables - 1 - samples * epsilon / _MARGIN))
 
 
 def prior_delta(samples: int, epsilon: float, variables: int, discarded: int = 0) -> float:
@@ -103,7 +114,7 @@ def two_sided(samples: int, support: int, delta: float) -> tuple[float, float]:
         return math.log(delta) - math.log(6) + float(tails) - right
 
     inside = max(support, 1 - delta) / samples
-    low = _crossing(gap, inside, _LEAST_RISK) if gap(_LEAST_RISK) > 0 else 0.0
+    low = _crossing(gap, inside, LEAST_PROBABILITY) if gap(LEAST_PROBABILITY) > 0 else 0.0
     return low, 1.0 if support == samples else _crossing(gap, inside, 1.0)
 
 
@@ -113,18 +124,20 @@ def clopper_pearson(violations: int, samples: int, delta: float) -> tuple[float,
     level, low, high = math.log(delta) - math.log(2), 0.0, 1.0
     if violations > 0:
         seen = violations / samples
-        low = _crossing(lambda p: level - _log_above(violations - 1, samples, p), seen, _LEAST_RISK)
+        low = _crossing(
+            lambda p: level - _log_above(violations - 1, samples, p), seen, LEAST_PROBABILITY
+        )
     if violations < samples:
         seen = max(violations, 0.5) / samples
         high = _crossing(lambda p: level - _log_at_most(violations, samples, p), seen, 1.0)
-    return (low if low > _LEAST_RISK else 0.0), high
+    return (low if low > LEAST_PROBABILITY else 0.0), high
 
 
 def _require_probabilities(**given: float) -> None:
     for name, value in given.items():
-        if not _LEAST_RISK <= value < 1:
+        if not LEAST_PROBABILITY <= value < 1:
             raise InputError(
-                f"{name} is {value:g}. Give a probability of at least {_LEAST_RISK:g} and below 1."
+                f"{name} is {value:g}. Give a probability from {LEAST_PROBABILITY:g} to below 1."
             )
 
 
