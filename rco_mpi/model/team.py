@@ -95,6 +95,15 @@ class Team:
         ends = np.cumsum(lengths)
         return [bytes(joined[end - n : end]) for end, n in zip(ends, lengths, strict=True)]
 
+    def scatter(self, parts: list[bytes]) -> bytes:
+        """This rank's one of rank 0's parts."""
+        lengths = [len(part) for part in parts]
+        length = np.zeros(1, np.int64)
+        self.comm.Scatter(None if self.rank else np.array(lengths, np.int64), length)
+        own = bytearray(int(length[0]))
+        self.comm.Scatterv(None if self.rank else [b"".join(parts), lengths, self._mpi.BYTE], own)
+        return bytes(own)
+
     def collect(self, value: Any) -> list[Any]:
         """On rank 0 every rank's JSON value; elsewhere an empty list."""
         return [json.loads(text) for text in self.gather(json.dumps(value).encode())]

@@ -1,0 +1,1 @@
+"""The optimality check that every method must pass."""

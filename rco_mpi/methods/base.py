@@ -1,0 +1,70 @@
+"""What a method is: a state of plain arrays, and a step."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from ..model.arrays import Array
+from ..model.options import Options
+from ..network.exchange import Network
+from ..node.node import Node
+
+if TYPE_CHECKING:
+    from ..check.optimality import Evidence, Verdict
+
+
+@dataclass(frozen=True)
+class Claim:
+    """How a method believes the run has ended. The driver checks a claim of `optimal`."""
+
+    status: str
+    message: str = ""
+
+
+class Method(ABC):
+    """One node's part in a method.
+
+    `state` is a dataclass with this node's point as `x`. Its fields are arrays, numbers, or
+    dataclasses of those, and hold all that changes: the driver checkpoints it, with the node's
+    working set and scales, and a run restored from them goes on bit for bit.
+
+    A method uses `node.oracle`, `node.working`, `node.scales` and `network`, and no collective.
+    """
+
+    name: ClassVar[str]
+    needs_undirected: ClassVar[bool] = False
+    bears_link_failure: ClassVar[bool] = True
+    # A method that keeps one point for all nodes, and says itself when it is done. For the others
+    # the driver watches the mean of the nodes' points.
+    exact: ClassVar[bool] = False
+
+    state: Any
+
+    def __init__(self, node: Node, network: Network, options: Options, start: Array) -> None:
+        self.node, self.network, self.options = node, network, options
+        self.state = self.begin(start)
+
+    @abstractmethod
+    def begin(self, start: Array) -> Any:
+        """The state at `start`, a point that all nodes share. No exchange happens here."""
+
+    @abstractmethod
+    def step(self) -> Claim | None:
+        """Advance by `rounds_ahead()` rounds. A claim must be the same on every node."""
+
+    def rounds_ahead(self) -> int:
+        return 1
+
+    def average(self) -> Array | None:
+        """This node's step-weighted average of its points, where the method keeps one."""
+        return None
+
+    def evidence(self) -> Evidence | None:
+        """On node 0, cuts that may spare the check from finding its own."""
+        return None
+
+    def rejected(self, verdict: Verdict) -> Claim | None:
+        """Hear that the check refused the claim of `optimal`; return a claim to give up."""
+        return None

@@ -1,0 +1,61 @@
+"""Numerical subgradients, for a function that came without them.
+
+SciPy's differentiators assume smoothness. Across a kink a difference quotient is no
+subgradient, and a cut made from it could remove the optimum, so kinks are looked for here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Array
+
+_EPS = np.finfo(float).eps
+_KINK = 1e-4  # second difference over first difference; about 1e-5 for a smooth function
+_ATTEMPTS = ((1.0, 0), (1e-2, 0), (1e-4, 30), (1e-4, -30))  # step, and the steps to stand aside
+
+
+def differentiate(
+    function: Callable[[Array], Array], x: Array, units: Array, lower: Array, upper: Array
+) -> Array:
+    """The derivatives of an array-valued function along a new last axis.
+
+    Where the steps straddle a kink they shrink, and at last move just off it.
+    """
+    step = np.cbrt(_EPS * np.maximum(np.abs(x) / units, 1.0)) * units
+    aside = np.sin(1.0 + np.arange(len(x)) ** 2)
+    gradients, kinked = _quotients(function, x, step, lower, upper)
+    for shrink, steps_aside in _ATTEMPTS[1:]:
+        if not kinked.any():
+            break
+        short = np.maximum(step * shrink, 1e4 * _EPS * np.abs(x))
+        point = np.clip(x + steps_aside * short * aside, lower, upper)
+        closer, still_kinked = _quotients(function, point, short, lower, upper)
+        gradients[kinked] = closer[kinked]
+        kinked &= still_kinked
+    return gradients
+
+
+def _quotients(
+    function: Callable[[Array], Array], x: Array, step: Array, lower: Array, upper: Array
+) -> tuple[Array, np.ndarray]:
+    """Three-point derivatives that stay inside the bounds, and which outputs seem kinked."""
+    centre = np.array(function(x))
+    gradients = np.zeros((*centre.shape, len(x)))
+    rise, bend = np.zeros(centre.shape), np.zeros(centre.shape)
+    for k in np.flatnonzero(upper > lower):
+        h = min(step[k], (upper[k] - lower[k]) / 4)
+        offsets = (h, 2 * h) if x[k] - h < lower[k] <= x[k] else (h, -h)
+        offsets = (-h, -2 * h) if x[k] <= upper[k] < x[k] + h else offsets
+        slopes = []
+        for offset in offsets:
+            point = x.copy()
+            point[k] += offset
+            slopes.append((function(point) - centre) / (point[k] - x[k]))
+        a, b = offsets
+        gradients[..., k] = (b * slopes[0] - a * slopes[1]) / (b - a)
+        rise = np.maximum(rise, np.abs(gradients[..., k]) * h)
+        bend = np.maximum(bend, np.abs(slopes[0] - slopes[1]) * h)
+    return gradients, bend > _KINK * rise + 16 * _EPS * np.abs(centre)

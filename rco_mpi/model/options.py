@@ -1,0 +1,124 @@
+"""The options of a solve, checked once, for the command line and the library alike."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .arrays import as_array
+from .errors import InputError
+
+MAX_SAMPLES = 10**12
+_NUMBER = r"\d*\.?\d+(?:e[-+]?\d+)?"
+_UNITS = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+
+# For each number: what it must be, the test, and whether it is whole.
+_RANGES: dict[str, tuple[str, Callable[[float], bool], bool]] = {
+    "samples": (f"from 1 to {MAX_SAMPLES:.0e}", lambda v: 1 <= v <= MAX_SAMPLES, True),
+    "epsilon": ("between 0 and 1", lambda v: 0 < v < 1, False),
+    "delta": ("at least 1e-15 and below 1", lambda v: 1e-15 <= v < 1, False),
+    "seed": ("0 or more", lambda v: v >= 0, True),
+    "penalty": ("above 0", lambda v: v > 0, False),
+    "beta": ("between 0 and 2", lambda v: 0 < v < 2, False),
+    "link_probability": ("from 0 to 1", lambda v: 0 <= v <= 1, False),
+    "link_failure": ("from 0 to 0.99", lambda v: 0 <= v <= 0.99, False),
+    "tol": ("at least 1e-12 and below 1", lambda v: 1e-12 <= v < 1, False),
+    "max_rounds": ("1 or more", lambda v: v >= 1, True),
+    "time_limit": ("0 or more", lambda v: v >= 0, False),
+    "discard": ("0 or more", lambda v: v >= 0, True),
+    "checkpoint_every": ("0 or more", lambda v: v >= 0, False),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """docs/reference.md explains each. None means that the user did not give it."""
+
+    samples: int | None = None
+    epsilon: float | None = None
+    delta: float = 1e-6
+    seed: int = 0
+    shares: Sequence[float] | None = None
+    drop_incomplete: bool = False
+    memory: float | str | None = None
+    method: str = "auto"
+    textbook: bool = False
+    step: str | None = None
+    penalty: float | None = None
+    beta: float | None = None
+    graph: str = "random"
+    directed: bool = False
+    link_probability: float = 0.2
+    link_failure: float = 0.0
+    tol: float = 1e-7
+    max_rounds: int | None = None
+    time_limit: float | None = None
+    discard: int = 0
+    output: str | None = None
+    resume: bool = False
+    overwrite: bool = False
+    checkpoint_every: float = 10.0
+
+    def __post_init__(self) -> None:
+        for name, (allowed, test, whole) in _RANGES.items():
+            value = getattr(self, name)
+            if value is not None or getattr(Options, name) is not None:
+                self._set(name, number(name, value, allowed, test, whole))
+        for name in ("graph", "output"):
+            value = getattr(self, name)
+            if not (isinstance(value, str | os.PathLike) or (name, value) == ("output", None)):
+                raise InputError(f"{flag(name)} is {value!r}. Give a name or a file's path.")
+            self._set(name, value and os.fspath(value))
+        for name in ("drop_incomplete", "textbook", "directed", "resume", "overwrite"):
+            self._set(name, bool(getattr(self, name)))
+        if self.shares is not None:
+            shares = as_array(self.shares, "--shares", 1)
+            if shares.min() < 0 or shares.max() == 0:
+                raise InputError("--shares must be 0 or more, and not all 0.")
+            self._set("shares", tuple(shares.tolist()))
+        if self.memory is not None:
+            self._set("memory", _bytes(self.memory))
+        self.step_rule()
+        for first, second in (("samples", "epsilon"), ("resume", "overwrite")):
+            if getattr(self, first) and getattr(self, second):
+                raise InputError(f"{flag(first)} and {flag(second)} contradict. Give one of them.")
+        if self.resume and not self.output:
+            raise InputError("--resume needs --output, the file to go on from.")
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def step_rule(self) -> tuple[float, float]:
+        """A and P of the step A/k^P."""
+        text = re.sub(r"\s", "", "2/k" if self.step is None else str(self.step)).lower()
+        match = re.fullmatch(rf"({_NUMBER})(/k(?:(?:\^|\*\*)({_NUMBER}))?)?", text)
+        if not match or not 0 < float(match[1]) < math.inf:
+            raise InputError(f"--step is {self.step!r}. Write it as A/k^P, such as 2/k or 1/k^0.6.")
+        return float(match[1]), float(match[3] or 1) if match[2] else 0.0
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def number(name: str, value: Any, allowed: str, test: Callable[[float], bool], whole: bool) -> Any:
+    """`value` as a float or an int, or a message that says what is allowed."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not (real and test(value) and (not whole or value == int(value))):
+        kind = "a whole number" if whole else "a number"
+        raise InputError(f"{flag(name)} is {value!r}. It must be {kind}, {allowed}.")
+    return int(value) if whole else float(value)
+
+
+def _bytes(size: float | str) -> float:
+    """Bytes from a text such as 500MB or 2GiB. A bare number counts megabytes, as Slurm's does."""
+    match = re.fullmatch(rf"({_NUMBER})\s*(?:([kmgt])(i?)b?)?", str(size).strip().lower())
+    if not match or not 0 < float(match[1]) < math.inf:
+        raise InputError(f"--memory is {size!r}. Give a size for each rank, such as 500MB or 2GB.")
+    unit = _UNITS[match[2] or "m"]
+    return float(match[1]) * (1024 ** round(math.log(unit, 1000)) if match[3] else unit)

@@ -1,0 +1,193 @@
+"""The problem's own units near a point, so that nothing depends on the user's units.
+
+A variable's *unit* is the step that changes a typical constraint by as much as that constraint
+is slack or violated. A constraint's *size* is the most it changes when one variable moves a unit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.oracle import Oracle
+from ..model.team import Team
+
+EPS = float(np.finfo(float).eps)
+_ACTIVE = 1e-5  # an active constraint counts as this slack, in the units of the starting point
+_PASSES = 10
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The same on every node.
+
+    centre: where they were measured.
+    units: one for each variable.
+    basis: (n, m). Steps ``basis @ d`` keep the domain's equalities, and in d the constraints'
+        subgradients are uncorrelated and about as long as those constraints' sizes.
+    origin, first_units: the centre and units of the run's first measurement.
+    """
+
+    centre: Array
+    units: Array
+    basis: Array
+    origin: Array
+    first_units: Array
+
+    def sizes(self, gradients: Array) -> Array:
+        """The sizes of constraints with these subgradients; zero for a constant."""
+        return (np.abs(gradients) * self.units).max(axis=-1, initial=0.0)
+
+    def distance(self, x: Array) -> float:
+        """From the centre, in units."""
+        return float((np.abs(x - self.centre) / self.units).max())
+
+
+def measure(oracle: Oracle, team: Team, rows: Array, x: Array, before: Scales | None) -> Scales:
+    """Measure at x from a few of each node's scenarios. Collective; only sums are sent.
+
+    Slopes at x alone would make a unit endless where a curved constraint is level, so slopes a
+    unit away count too, and units are revised until they agree with those.
+    """
+    units = oracle.units if before is None else np.maximum(before.units, np.abs(x - before.centre))
+    slack = np.abs(oracle.values(x, rows)).ravel()
+    here = _gradients(oracle, x, rows)
+    count = len(slack)
+    slopes, bends = np.abs(here), np.zeros_like(here)
+    floor = 1e-6 * np.abs(x) + (0.0 if before is None else _ACTIVE * before.first_units)
+    slack = np.maximum(np.nan_to_num(slack, posinf=0.0), (slopes[:count] * floor).max(axis=1))
+
+    first = _units(oracle, team, slopes, slack, units)
+    units = first if before is None else np.minimum(first, 10 * units)
+    for _ in range(_PASSES):
+        bends, finite = _bends(oracle, rows, x, units, here)
+        flags = team.max(np.append((bends > 1e-3 * slopes).any(axis=0), not finite).astype(float))
+        curved, overflow = flags[:-1] > 0, flags[-1] > 0
+        if overflow:
+            units = units / 30
+            continue
+        target = _units(oracle, team, slopes + bends, slack, units) if curved.any() else first
+        if before is not None:  # constraints that are all far away must not loosen the tolerance
+            reach = np.maximum(np.abs(x), np.abs(x - before.origin))
+            target = target * np.clip((reach / target).max(), 1e-4, 1.0)
+        change = np.maximum(target / units, units / target).max()
+        units = np.where(curved, np.sqrt(units * target), target)
+        if change < 4 or not curved.any():
+            break
+
+    units = team.broadcast(units)
+    basis = _whiten(oracle, team, here * units, bends * units, count, units)
+    origin, first_units = (x, units) if before is None else (before.origin, before.first_units)
+    return Scales(x.copy(), units, basis, origin.copy(), first_units)
+
+
+def _gradients(oracle: Oracle, x: Array, rows: Array, *, raw: bool = False) -> Array:
+    """Subgradients of the rows' constraints, then of the fixed ones other than bounds."""
+    gradients = np.vstack(
+        [oracle.gradients(x, rows).reshape(-1, oracle.size), oracle.fixed(x)[1][oracle.bounds :]]
+    )
+    return gradients if raw else np.where(np.isfinite(gradients), gradients, 0.0)
+
+
+def _bends(oracle: Oracle, rows: Array, x: Array, units: Array, here: Array) -> tuple[Array, bool]:
+    """How much each slope changes within a unit of x, and whether the model is finite there."""
+    probe = units * wiggle(oracle.size, 0) / np.sqrt(oracle.size)
+    there = [_gradients(oracle, oracle.project(x + d), rows, raw=True) for d in (probe, -probe)]
+    bends = np.maximum(np.abs(there[0] - here), np.abs(there[1] - here))
+    if not (bends < 1e150).all():
+        return np.zeros_like(here), False
+    noise = (1e-6 if oracle.numerical else 1e-13) * (np.abs(here) * units).max(axis=1)
+    return np.where(bends * units > noise[:, None], bends, 0.0), True
+
+
+def wiggle(size: int, number: int) -> Array:
+    """One of a fixed family of patternless vectors, with entries from 1/2 to 1 in size."""
+    wave = np.sin((1.0 + np.arange(size) + number * size) ** 2)
+    return np.copysign(0.5, wave) + wave / 2
+
+
+def _units(oracle: Oracle, team: Team, slopes: Array, slack: Array, guess: Array) -> Array:
+    """Units from the absolute slopes of the scenarios' constraints and then the fixed ones."""
+    own, fixed = slopes[: len(slack)], slopes[len(slack) :]
+    units = _level(team.sum(_moments(own, slack)))
+
+    # The tightest few constraints decided that: move to the typical slack, column by column.
+    # Then lift a variable that is negligible in all its constraints, as an active epigraph's is.
+    sizes = (own * units).max(axis=1)
+    seen = (sizes > 0) & (slack > 0)
+    weights = (own[seen] * units / sizes[seen, None]) ** 2
+    weighted = np.log(slack[seen] / sizes[seen]) @ weights
+    logs, weight = team.sum([weighted, weights.sum(axis=0)])
+    units = units * np.exp(logs / np.maximum(weight, 1e-300))
+    units = np.maximum(units, _level(team.sum(_moments(own, (own * units).max(axis=1)))) / 8)
+
+    # Variables that no scenario involves take their units from constraints shared with others.
+    width = oracle.upper - oracle.lower
+    width = np.where(width > 0, width, np.inf)
+    fixed = np.vstack([fixed, np.abs(oracle.equalities)])
+    for links in (fixed, fixed, np.abs(oracle.cost)[None], None, fixed):
+        units = np.minimum(units, width)
+        if links is None:
+            units[: oracle.variables] = np.where(units > 0, units, guess)[: oracle.variables]
+        elif not units.all():
+            units = np.where(units > 0, units, _level(_moments(links, (links * units).max(axis=1))))
+    return np.minimum(np.where((units > 0) & (units < np.inf), units, guess), width)
+
+
+def _moments(slopes: Array, sizes: Array) -> Array:
+    relative = slopes[sizes > 0] / sizes[sizes > 0, None]
+    return np.array([(relative**2).sum(axis=0), (relative > 0).sum(axis=0)])
+
+
+def _level(moments: Array) -> Array:
+    """The step at which a column's root-mean-square effect is 1; zero where it has none."""
+    squares, count = moments
+    return np.sqrt(np.divide(count, squares, out=np.zeros(len(count)), where=squares > 0))
+
+
+def _whiten(
+    oracle: Oracle, team: Team, slopes: Array, bends: Array, count: int, units: Array
+) -> Array:
+    """The basis, from subgradients and their changes, both already in units."""
+    if team.rank:  # the fixed constraints count once
+        slopes, bends = slopes[:count], bends[:count]
+    else:
+        shared = np.eye(oracle.size)[np.isfinite(oracle.lower) | np.isfinite(oracle.upper)]
+        slopes = np.vstack([slopes, oracle.cost * units, shared])
+        bends = np.vstack([bends, np.zeros((1 + len(shared), oracle.size))])
+    sizes = (np.abs(slopes) + bends).max(axis=1, keepdims=True)
+    sizes[sizes == 0] = np.inf
+    slopes = slopes / sizes
+    # Curvature limits how far a direction can be stretched, however alike the slopes are.
+    slopes = np.vstack([slopes, np.diag(0.1 * np.linalg.norm(bends / sizes, axis=0))])
+    total = team.sum(float(np.isfinite(sizes).sum()))
+
+    basis = null_space(oracle.equalities * units, 1e-12) if team.rank == 0 else np.empty(0)
+    free = int(team.broadcast(basis.shape[-1]))
+    basis = team.broadcast(basis if team.rank == 0 else np.empty((oracle.size, free)))
+    if not free:
+        return basis
+    # A Gram matrix resolves only the square root of the precision, hence two passes.
+    for last in (False, True):
+        projected = slopes @ basis
+        gram = team.sum(projected.T @ projected) * (free / max(total, 1.0))
+        if team.rank == 0:
+            spread, axes = np.linalg.eigh(gram)
+            basis = basis @ axes / np.sqrt(np.maximum(spread, 1e-14 * max(spread[-1], 1.0)))
+            if last:  # a direction that nothing depends on is left as long as a unit
+                left, stretch, _ = np.linalg.svd(basis, full_matrices=False)
+                limit = 1e7 if oracle.numerical else 1e11
+                basis = left * np.where(stretch > limit, 1.0, stretch)
+        basis = team.broadcast(basis)
+    return np.ascontiguousarray(units[:, None] * basis)
+
+
+def null_space(matrix: Array, threshold: float) -> Array:
+    """Orthonormal columns that the matrix, with its rows normalised, takes to almost zero."""
+    norms = np.linalg.norm(matrix, axis=1)
+    if not norms.any():
+        return np.eye(matrix.shape[1])
+    _, strengths, axes = np.linalg.svd(matrix[norms > 0] / norms[norms > 0, None])
+    return np.ascontiguousarray(axes[int((strengths > threshold).sum()) :].T)

@@ -1,0 +1,204 @@
+"""The few scenarios a node works on, and the sweep over all of them that renews the few."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Array, Indices
+from ..model.errors import InputError
+from ..model.oracle import Oracle
+from ..model.team import Team
+from .source import InMemory, Source
+
+NO_ROWS: Indices = np.empty(0, np.int64)
+_BLOCK_NUMBERS = 49_152  # a block and the model's temporaries then fit a core's own cache
+_DIVERGED = 1e30  # past this size of x, NaN is the method's fault and not the model's
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """What a sweep at x saw: the largest value, and whether every violator is now in the set."""
+
+    x: Array
+    worst: float
+    complete: bool
+
+
+class WorkingSet:
+    """Some of a node's scenarios: `rows`, and their ascending `indices` within the node.
+
+    Scenarios listed in `discarded` take no part. Nothing here is collective.
+    """
+
+    def __init__(self, oracle: Oracle, source: Source, team: Team, start: Array) -> None:
+        self.oracle, self.source, self._team, self._start = oracle, source, team, start
+        self.indices, self.rows = NO_ROWS, np.empty((0, source.width))
+        self.discarded = NO_ROWS
+        self.last_sweep: Sweep | None = None
+
+    @property
+    def block_size(self) -> int:
+        width = max(self.source.width, self.oracle.constraints)
+        return int(np.clip(_BLOCK_NUMBERS // width, 256, 16_384))
+
+    def spread(self, count: int) -> Indices:
+        """At most `count` scenarios from all over the node, since a file may be sorted."""
+        total = self.source.count
+        if total <= count:
+            return np.arange(total)
+        run = 1 if isinstance(self.source, InMemory) else max(1, count // 16)
+        starts = np.linspace(0, total - run, count // run).astype(np.int64)
+        return np.unique(starts[:, None] + np.arange(run))
+
+    def take(self, indices: Indices) -> Array:
+        """Any of the node's scenarios."""
+        try:
+            return np.ascontiguousarray(self.source.take(indices))
+        except (Exception, SystemExit) as error:
+            self._team.fail(error)
+            return np.zeros((len(indices), self.source.width))
+
+    def select(self, indices: Indices) -> None:
+        """Make these scenarios the working set."""
+        self.indices = np.setdiff1d(indices, self.discarded)
+        self.rows, self.last_sweep = self.take(self.indices), None
+
+    def set_aside(self, discarded: Indices) -> None:
+        """Give up exactly these scenarios."""
+        self.discarded, self.last_sweep = np.unique(discarded), None
+        kept = ~np.isin(self.indices, self.discarded)
+        self.indices, self.rows = self.indices[kept], self.rows[kept]
+
+    def values(self, x: Array) -> Array:
+        """f on the working set, shape (k, r). Overflow gives +inf, and NaN never comes back."""
+        return self.evaluate(x, self.rows, self.indices)
+
+    def evaluate(self, x: Array, rows: Array, indices: Indices | range) -> Array:
+        """As `values`, for any rows. `indices` serve to name a scenario that fails."""
+        values = self.oracle.values(x, rows)
+        flat = values.ravel("K")
+        if flat.dot(flat) < np.inf or np.isfinite(flat).all():
+            return values
+        values = values.copy()
+        broken = ~np.isfinite(values)
+        at = int(broken.any(axis=1).argmax())
+        overflow = np.isposinf(values[broken]).all() or not np.abs(x).max() < _DIVERGED
+        if not (overflow and np.isfinite(self.oracle.values(self._start, rows[at : at + 1])).all()):
+            self.refuse("constraint", values[broken][0], indices[at], x)
+        values[broken] = np.inf
+        return values
+
+    def refuse(self, function: str, value: float, index: int, x: Array) -> None:
+        """Tell the team that the model gave NaN or infinity."""
+        self._team.fail(
+            InputError(
+                f"The {function} is {'NaN' if np.isnan(value) else 'infinite'} for "
+                f"{self.name(index)} at x = {brief(x[: self.oracle.variables])}. It must be finite "
+                "on the whole domain: mend the model or the scenario, or narrow the domain."
+            )
+        )
+
+    def name(self, index: int) -> str:
+        """A scenario, as a message names it."""
+        line, _ = self.source.locate(int(index))
+        where = f"line {line}, " if line else ""
+        row = brief(self.take(np.array([index]))[0])
+        return f"scenario {index} of rank {self._team.rank} ({where}q = {row})"
+
+    def blocks(self, x: Array, stride: int = 1) -> Iterator[tuple[int, Array, Array]]:
+        """(first index, rows, f) for each cache-sized block, or for one in `stride`."""
+        size, total = self.block_size, self.source.count
+        try:
+            blocks = self.source.blocks(size)
+            if stride > 1:
+                starts = range(0, total, size * stride)
+                blocks = ((at, self.source.read(at, min(at + size, total))) for at in starts)
+            for start, rows in blocks:
+                values = self.evaluate(x, rows, range(start, start + len(rows)))
+                if len(self.discarded):
+                    first, last = np.searchsorted(self.discarded, (start, start + len(rows)))
+                    values = values.copy()
+                    values[self.discarded[first:last] - start] = -np.inf
+                yield start, rows, values
+                if self._team.doomed():
+                    return
+        except (Exception, SystemExit) as error:  # from a sampler or a file, read again
+            self._team.fail(error)
+
+    def worst(self, x: Array) -> float:
+        """The largest f over all the node's scenarios. The working set stays as it is."""
+        if self.last_sweep is not None and np.array_equal(self.last_sweep.x, x):
+            return self.last_sweep.worst
+        return max((float(values.max()) for _, _, values in self.blocks(x)), default=-np.inf)
+
+    def sweep(self, x: Array, size: int, keep: Indices = NO_ROWS, stride: int = 1) -> Sweep:
+        """Admit the `size` worst scenarios at x.
+
+        Of the present ones, those in `keep` stay, and so do the `size` worst of the rest: the
+        worst scenarios of one point alone may all lie on one side, and leave x unbounded.
+        """
+        present = self.values(x).max(axis=1, initial=-np.inf)
+        best = _Best(size, np.partition(present, -size)[-size] if len(present) >= size else -np.inf)
+        for start, rows, values in self.blocks(x, stride):
+            best.offer(start, rows, values[:, 0] if values.shape[1] == 1 else values.max(axis=1))
+        scores, indices, rows = best.settle()
+        stay = np.isin(self.indices, keep)
+        others = np.flatnonzero(~np.isin(self.indices, indices))
+        stay[others[np.argsort(-present[others])[:size]]] = True
+        self.indices, self.rows = self.indices[stay], self.rows[stay]
+        self.admit(indices, rows)
+        worst = max(scores.max(initial=-np.inf), present.max(initial=-np.inf))
+        sweep = Sweep(x.copy(), float(worst), best.threshold <= 0)
+        self.last_sweep = sweep if stride == 1 else None
+        return sweep
+
+    def admit(self, indices: Indices, rows: Array) -> None:
+        """Add scenarios, but no second copy of any: copies would crowd out the rest."""
+        if not len(indices):
+            return
+        indices = np.concatenate([self.indices, indices])
+        rows = np.ascontiguousarray(np.vstack([self.rows, rows]))
+        whole_rows = rows.view(np.dtype((np.void, 8 * rows.shape[1])))[:, 0]
+        first = np.union1d(np.unique(whole_rows, return_index=True)[1], np.arange(len(self.rows)))
+        first = first[np.argsort(indices[first])]
+        self.indices, self.rows = indices[first], rows[first]
+
+
+class _Best:
+    """The rows of highest score among those offered, kept by a rising threshold."""
+
+    def __init__(self, size: int, threshold: float) -> None:
+        self.size, self.threshold = size, threshold
+        self._found: list[tuple[Array, Indices, Array]] = []
+        self._count = 0
+
+    def offer(self, start: int, rows: Array, scores: Array) -> None:
+        above = (scores > self.threshold).nonzero()[0]
+        if len(above) > self.size:
+            order = np.argpartition(scores[above], -self.size)
+            self.threshold = scores[above[order[-self.size]]]
+            above = above[order[-self.size :]]
+        if len(above):
+            self._found.append((scores[above], above + start, rows[above]))
+            self._count += len(above)
+        if self._count > 3 * self.size:
+            self.settle()
+
+    def settle(self) -> tuple[Array, Indices, Array]:
+        if not self._found:
+            return np.empty(0), NO_ROWS, np.empty((0, 0))
+        scores, indices, rows = (np.concatenate(part) for part in zip(*self._found, strict=True))
+        if len(scores) > self.size:
+            top = np.argpartition(scores, -self.size)[-self.size :]
+            scores, indices, rows = scores[top], indices[top], rows[top]
+            self.threshold = max(self.threshold, scores.min())
+        self._found, self._count = [(scores, indices, rows)], len(scores)
+        return scores, indices, rows
+
+
+def brief(vector: Array) -> str:
+    """The start of a vector, for a message."""
+    return "[" + ", ".join(f"{v:.6g}" for v in vector[:6]) + (", ...]" if len(vector) > 6 else "]")
