@@ -1,0 +1,107 @@
+"""What the text of one cell can mean."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+Record = tuple[int, list[str]]  # the line it starts on, and its cells without surrounding space
+
+MISSING = frozenset(
+    ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "-nan", "NaT", "null", "NULL"]
+)
+PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+SWAP_MARKS = str.maketrans(",.", ".,")
+
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '", "\u200b\ufeff")
+_FORMATTED = re.compile(
+    r"([-+]?)([$€£¥]?) ?([-+]?)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eEdD]([-+]?\d{1,4}))? ?([%$€£¥]?)",
+    re.ASCII,
+)
+_GROUPED = re.compile(r"(?:\d+|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*)(?:\.\d*)?|\.\d+")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d\d){1,2}|\d\d?:\d\d|\d{8}T\d+"
+    rf"|\d{{4}}[-/]\d\d$|\d\d?[-/](?:\d\d){{1,2}}$|\d{{4}}年\d\d?|\d\d?[- ]{_MONTH}[- ,]+\d{{2,4}}"
+    rf"|{_MONTH}[- .]+\d{{1,4}})(?!\d)",
+    re.IGNORECASE,
+)
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])$|-?inf(?:inity)?$", re.IGNORECASE)
+_FIGURE = re.compile(r"[-+\u2212(<>~='$€£ ]*[OolI]?[.,]?\d(?!.*[^\W\d]{3})")
+
+
+class Kind(Enum):
+    EMPTY = auto()
+    NUMBER = auto()
+    DATE = auto()
+    WORD = auto()
+
+
+class Reading(NamedTuple):
+    """A number's value if its decimal mark is a point, and if it is a comma, with its % or $."""
+
+    point: float | None
+    comma: float | None
+    symbol: str
+
+    @property
+    def ambiguous(self) -> bool:
+        return self.point is not None and self.comma is not None and self.point != self.comma
+
+
+def read_number(cell: str) -> Reading | None:
+    """The values of a number as a spreadsheet shows it, or None if it is not one."""
+    if cell[-4:-3] != "." and PLAIN.fullmatch(cell):
+        return Reading(float(cell), None if "." in cell else float(cell), "")
+    match = _FORMATTED.fullmatch(cell.translate(_TYPOGRAPHY))
+    if match is None:
+        return None
+    sign, before, late_sign, digits, exponent, after = match.groups()
+    if (sign and late_sign) or (before and after):
+        return None
+    power = int(exponent or 0) - 2 * (after == "%")
+
+    def value(text: str) -> float | None:
+        grouped = _GROUPED.fullmatch(text)
+        if grouped is None or (exponent and grouped[1]):
+            return None
+        return float(f"{sign}{late_sign}{text.replace(grouped[1] or ',', '')}e{power}")
+
+    point, comma = value(digits), value(digits.translate(SWAP_MARKS))
+    return None if point is None and comma is None else Reading(point, comma, before + after)
+
+
+def kind_of(cell: str) -> Kind:
+    if cell in MISSING:
+        return Kind.EMPTY
+    if PLAIN.fullmatch(cell):
+        return Kind.NUMBER
+    if _DATE.match(cell):
+        return Kind.DATE
+    return Kind.NUMBER if read_number(cell) else Kind.WORD
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether a word could be a number gone wrong: 1O.5, (3), 12 kg, #DIV/0!."""
+    return bool(_FIGURE.match(cell) or _SPREADSHEET_ERROR.match(cell))
+
+
+def is_whole(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit() and len(cell) < 20
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    """Whether a line is a comment, and not a row that starts with #N/A or a label such as #12."""
+    first = cells[0]
+    if not first.startswith("#") or _SPREADSHEET_ERROR.match(first):
+        return False
+    if not first.lstrip("#")[:1].strip():
+        return not (len(first) > 2 and not first.strip("#") and any(map(read_number, cells[1:])))
+    return not any(map(read_number, cells[1:]))
+
+
+def filled_length(cells: Sequence[str]) -> int:
+    """The number of cells up to the last one that is not blank."""
+    return next((len(cells) - back for back, cell in enumerate(reversed(cells)) if cell), 0)

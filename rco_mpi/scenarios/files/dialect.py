@@ -1,0 +1,129 @@
+"""How the lines of a text file divide into cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from .cells import Kind, Record, is_comment, kind_of
+from .table import Request
+
+NO_DELIMITER = "\x1f"  # a table of one column is split at a character that it does not hold
+
+_SAMPLE_LINES = 60
+_DECLARED = re.compile(r'"?sep=(.)"?\W*$', re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
+_BLANKS = re.compile(r"[ \t]+")
+_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?")
+_ONLY_DECIMAL_COMMA = re.compile(r"-0,|.*,0\d")
+
+
+def find_delimiter(text: str, request: Request) -> str:
+    """The character between cells, judged from the start of a file. A space stands for any run."""
+    if declared := _DECLARED.match(text.partition("\n")[0]):
+        return declared[1]
+    masked = _QUOTED.sub(lambda match: "0" if _has_digit(match[0]) else "x", text[:1_000_000])
+    lines = [line for line in masked.split("\n", 1000)[:1000] if line.strip()[:1] not in "#"]
+    numeric = [line for line in lines if _has_digit(line)]
+    sample = numeric[len(numeric) // 2 :][:_SAMPLE_LINES]
+    if not sample:
+        return ","
+    found = [mark for mark in "\t;|," if 2 * sum(mark in line for line in sample) >= len(sample)]
+    # The right delimiter leaves the fewest digits stranded in cells that are not numbers.
+    stranded = {mark: _stranded(sample, mark) for mark in [*found, " "]}
+    best = min(found, key=stranded.__getitem__, default=" ")
+    if best == "," and _is_one_column(text, request):
+        return NO_DELIMITER
+    if best in "\t," and stranded[" "] < stranded[best] and _spaces_divide(sample, best):
+        return " "
+    if best == " " and all(len(line.split()) == 1 for line in sample):
+        return NO_DELIMITER
+    return best
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    cells = _BLANKS.split(line.strip()) if delimiter == " " else line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _stranded(lines: Sequence[str], delimiter: str) -> int:
+    cells = (cell for line in lines for cell in _split(line, delimiter)[:50])
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if kind_of(cell) is Kind.WORD)
+
+
+def _spaces_divide(lines: Sequence[str], delimiter: str) -> bool:
+    """Whether spaces stand between numbers that `delimiter` would leave in one cell."""
+    joined = (
+        any(
+            kind_of(cell) is Kind.WORD
+            and len(parts := cell.split()) > 1
+            and Kind.WORD not in map(kind_of, parts)
+            for cell in _split(line, delimiter)
+        )
+        for line in lines
+    )
+    return 2 * sum(joined) >= len(lines)
+
+
+def _is_one_column(text: str, request: Request) -> bool:
+    """Whether lines such as 1,5 hold one number with a decimal comma, and not two whole ones."""
+    lines = [
+        (number, line.strip())
+        for number, line in enumerate(text.split("\n", 1000)[:1000], 1)
+        if line.strip()[:1] not in "#"
+    ]
+    first = next((at for at, (_, s) in enumerate(lines) if _DECIMAL_COMMA.fullmatch(s)), len(lines))
+    body = [line for _, line in lines[first:]]
+    if not body or not all(map(_DECIMAL_COMMA.fullmatch, body)):
+        return False
+    if first and "," in lines[first - 1][1]:
+        return False
+    if request.width == 1 or any(map(_ONLY_DECIMAL_COMMA.match, body)):
+        return True
+    if first and request.width is None:
+        raise request.fault(
+            lines[first][0],
+            0,
+            f"{body[0]!r:.40} could be one number with a decimal comma, or two. Write decimal "
+            "points, or give the header two names.",
+        )
+    return False
+
+
+def records(text: str, first_line: int, delimiter: str, request: Request) -> Iterator[Record]:
+    """Every record of the text, with the line that it starts on."""
+    lines = text.removesuffix("\n").split("\n")
+    at = int(first_line == 1 and bool(_DECLARED.match(lines[0])))
+    while at < len(lines):
+        cells, used = _split(lines[at], delimiter), 1
+        if '"' in lines[at] and not is_comment(cells):
+            try:
+                cells, used = _quoted(lines, at, delimiter)
+            except csv.Error:
+                column = next(place for place, cell in enumerate(cells) if cell.count('"') % 2)
+                raise request.fault(
+                    first_line + at, column, "a quote opens and is not closed. Close or delete it."
+                ) from None
+        yield first_line + at, cells
+        at += used
+
+
+def _quoted(lines: list[str], at: int, delimiter: str) -> tuple[list[str], int]:
+    """The cells of a record with quotes, and how many lines it takes."""
+    rest: Iterator[str] = (lines[index] for index in range(at, len(lines)))
+    if delimiter == " ":
+        rest = (line.replace("\t", " ").strip() for line in rest)
+    unclosed = lines[at].count('"') % 2 == 1
+    reader = csv.reader(
+        (line + "\n" for line in (rest if unclosed else islice(rest, 1))),
+        delimiter=delimiter,
+        skipinitialspace=True,
+        strict=unclosed,
+    )
+    return [cell.strip() for cell in next(reader)], reader.line_num

@@ -1,0 +1,73 @@
+"""The quick way from text to numbers, for the lines that need no explaining."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .cells import SWAP_MARKS
+from .layout import Layout, Role
+from .rows import Block, text_fault
+from .table import Tally
+
+_GAP = "+nAn"  # NaN to NumPy, in a spelling that no label has
+
+
+def parse_plain(text: str, first_line: int, delimiter: str, layout: Layout) -> Block | None:
+    """What `parse_records` would give, through NumPy's parser; None wherever that is in doubt."""
+    columns, numeric = layout.columns, layout.holding(Role.NUMBERS)
+    if text.count('"') % 2 or any(column.symbol for column in columns):
+        return None
+    if delimiter == " " and not text.isascii():
+        return None  # NumPy would split 1 234 at its no-break space
+    swap = SWAP_MARKS if layout.decimal == "," else {}
+    if swap:
+        text, delimiter = text.translate(swap), delimiter.translate(swap)
+    skip = max(layout.first_line - first_line, 0)
+    lines = text.removesuffix("\n").split("\n")[skip:]
+    numbers = np.arange(len(lines)) + first_line + skip
+    empty = lines.count("")
+    if empty:
+        numbers = numbers[[bool(line) for line in lines]]
+        lines = [line for line in lines if line]
+    if not lines or lines[0].isspace():
+        return None
+    if layout.request.drop_incomplete and delimiter != " " and '"' not in text:
+        lines = _mark_gaps(lines, delimiter)
+    types = [float if column.role is Role.NUMBERS else object for column in columns]
+    try:
+        table = np.loadtxt(
+            lines,
+            dtype=[(str(at), kind) for at, kind in enumerate(types)],
+            delimiter=None if delimiter == " " else delimiter,
+            comments=None,
+            quotechar='"',
+            ndmin=1,
+        )
+    except ValueError:
+        return None
+    if len(table) != len(lines):
+        return None
+    rows = np.column_stack([table[str(at)] for at in numeric])
+    gaps = np.isnan(rows)
+    if np.isinf(rows).any() or (gaps.any() and not layout.request.drop_incomplete):
+        return None
+    if gaps.all(axis=1).any():
+        return None  # it may be an empty row, which is not an incomplete one
+    complete, labels = ~gaps.any(axis=1), None
+    for at, column in enumerate(columns):
+        if column.role is not Role.NUMBERS:
+            cells = [cell.strip().translate(swap) for cell in table[str(at)]]
+            cells = ["" if cell == _GAP else cell for cell in cells]
+            if any(cell.startswith("#") or text_fault(cell, column.role) for cell in set(cells)):
+                return None
+            if at == layout.label:
+                labels = [cell for cell, kept in zip(cells, complete, strict=True) if kept]
+    tally = Tally(incomplete=len(rows) - int(complete.sum()), empty=empty)
+    return Block(rows[complete], numbers[complete], labels, tally)
+
+
+def _mark_gaps(lines: list[str], delimiter: str) -> list[str]:
+    text = "\n" + "\n".join(lines) + "\n"
+    for before, after in [(delimiter, delimiter)] * 2 + [("\n", delimiter), (delimiter, "\n")]:
+        text = text.replace(before + after, before + _GAP + after)
+    return text[1:-1].split("\n")
