@@ -23,7 +23,7 @@ from .parameters import (
 # A difference of an affine F is exact at any step, and a long one keeps F(0) from swamping it.
 _STEP = 2.0**40
 # Two lightly damped masses on springs: positions, then velocities.
-_MASSES = ((0, 0, 1, 0), (0, 0, 0, 1), (-2, 1, -0.8, 0.2), (1, -1, 0.2, -0.6))
+_MASSES = ((0, 0, 1, 0), (0, 0, 0, 1), (-2, 1, -0.5, 0.1), (1, -1, 0.1, -0.4))
 
 
 def lmi(
