@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from ..model.result import Result, Scenario, Stage
-from ..plots.text import legible, scenario_name, variable_names
+from ..plots.text import legible, number, scenario_name, solution
 
 _WIDTH, _INDENT = 100, 15
 _MOST_VARIABLES, _MOST_SCENARIOS = 12, 25
@@ -19,8 +18,8 @@ def summary(result: Result) -> str:
     for title, text in entries(result):
         # Wrapping would break a path that the user wants to copy.
         parts = [text] if title == "output" else _wrap(text)
-        for number, part in enumerate(parts):
-            lines.append(f"{'' if number else title:<{_INDENT}}{part}")
+        for index, part in enumerate(parts):
+            lines.append(f"{'' if index else title:<{_INDENT}}{part}")
     return "\n".join(lines)
 
 
@@ -35,20 +34,18 @@ def entries(result: Result) -> list[tuple[str, str]]:
         ),
         ("columns", _abridge(result.columns, _MOST_VARIABLES)),
     ]
-    if result.x is not None and all(map(math.isfinite, result.x)):
-        pairs = zip(variable_names(result), result.x, strict=True)
-        values = [f"{name} = {value + 0.0:.8g}" for name, value in pairs]
+    if values := [f"{name} = {number(value, 8)}" for name, value in solution(result)]:
         if len(values) > _MOST_VARIABLES:
             hidden = len(values) - _MOST_VARIABLES + 1
             values[_MOST_VARIABLES - 2 : -1] = [f"... {hidden:,} more; --json gives them all"]
         found += [
-            ("objective", _number(result.objective, 10)),
-            ("max violation", _number(result.max_violation, 3)),
+            ("objective", number(result.objective, 10)),
+            ("max violation", number(result.max_violation, 3)),
             *_block("solution", values),
         ]
     found += _block("stages", [_stage(stage) for stage in result.stages])
     found += [
-        ("time", f"{result.solve_seconds:.3g} s for {_count(result.rounds, 'round')}"),
+        ("time", f"{result.solve_seconds:.3f} s for {_count(result.rounds, 'round')}"),
         ("support", _scenarios(result.support)),
         ("discarded", _scenarios(result.discarded)),
         *_block("risk", _risk(result)),
@@ -65,15 +62,11 @@ def _wrap(text: str) -> list[str]:
 
 
 def _block(title: str, texts: Sequence[str]) -> list[tuple[str, str]]:
-    return [("" if number else title, text) for number, text in enumerate(filter(None, texts))]
+    return [("" if index else title, text) for index, text in enumerate(filter(None, texts))]
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _number(value: float | None, digits: int) -> str:
-    return f"{value + 0.0:.{digits}g}" if value is not None and math.isfinite(value) else ""
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _abridge(items: Sequence[str], most: int) -> str:
@@ -83,9 +76,9 @@ def _abridge(items: Sequence[str], most: int) -> str:
 
 def _stage(stage: Stage) -> str:
     reached = {
-        "objective": _number(stage.objective, 7),
-        "violation": _number(stage.max_violation, 2),
-        "disagreement": _number(stage.disagreement, 2),
+        "objective": number(stage.objective, 7),
+        "violation": number(stage.max_violation, 2),
+        "disagreement": number(stage.disagreement, 2),
     }
     measures = "".join(f", {name} {text}" for name, text in reached.items() if text)
     return f"{stage.method}: {_count(stage.rounds, 'round')}{measures}"

@@ -1,4 +1,4 @@
-"""What a solve hands to the result file."""
+"""What a solve hands to the result file, and what a report gets from it."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .arrays import Array, Indices
+from .result import Result
 
 State: TypeAlias = dict[str, np.ndarray[Any, Any]]
 
@@ -51,3 +52,27 @@ class Checkpoint:
     x: Array
     summary: dict[str, Any]
     state: State
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What the reports show of one file.
+
+    curves: a row for each record: its round, its stage, the nodes' mean objective, and their
+        largest violation and disagreement.
+    seconds, counts: each node's CPU time and number of scenarios.
+    edges: a row (source, target) for each link.
+    spread: bin edges and counts of the constraint values at x.
+    """
+
+    path: str
+    result: Result
+    options: dict[str, Any]
+    versions: dict[str, str]
+    stages: tuple[str, ...]
+    curves: Array
+    seconds: Array
+    counts: Indices
+    edges: Indices
+    directed: bool
+    spread: tuple[Array, Array] | None

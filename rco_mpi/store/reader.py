@@ -6,41 +6,18 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array, Indices
+from ..model.arrays import Array
 from ..model.errors import InputError
+from ..model.record import Run
 from ..model.result import Result, Risk, from_plain
 from .claim import in_use
 from .layout import CURVES, FORMAT, FORMAT_VERSION
 from .packing import unpack_common, unseal
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """What the reports show of one file.
-
-    curves: a row for each record: its round, its stage, the nodes' mean objective, and their
-        largest violation and disagreement.
-    seconds, counts: each node's CPU time and number of scenarios.
-    edges: a row (source, target) for each link.
-    spread: bin edges and counts of the constraint values at x.
-    """
-
-    path: str
-    result: Result
-    options: dict[str, Any]
-    versions: dict[str, str]
-    stages: tuple[str, ...]
-    curves: Array
-    seconds: Array
-    counts: Indices
-    edges: Indices
-    directed: bool
-    spread: tuple[Array, Array] | None
 
 
 def load(path: str | os.PathLike[str]) -> Result:

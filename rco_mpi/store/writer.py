@@ -162,8 +162,15 @@ class ResultFile:
         records = min(max(_GROWTH * records, _LEAST_RECORDS), self._history.limit)
         self._rewrite(records, 2, np.maximum(_GROWTH * sizes, _LEAST_BYTES), {})
 
-    def finish(self, result: Result, spread: tuple[Array, Array] | None) -> None:
-        """Write the answer, with the history and the last checkpoint and no spare room."""
+    def finish(
+        self, result: Result, spread: tuple[Array, Array] | None, last: Checkpoint | None = None
+    ) -> None:
+        """Write the answer, with the history and the last checkpoint and no spare room.
+
+        Giving the `last` checkpoint here costs half as much as committing it just before.
+        """
+        if last is not None:
+            self._keep(last)
         self._history.end()
         sizes, _ = self._prepare()
         answer = layout.describe_result(result, spread) if self._claim else {}

@@ -1,0 +1,161 @@
+"""The figures of a report: which there are, and each as the bytes of an image file."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.record import Run
+from .convergence import draw_convergence
+from .graph import draw_graph
+from .text import caption, run_label, scenario_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_STYLE = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": "medium",
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "font.size": 9,
+    "svg.fonttype": "none",  # the browser has fonts for names in any script
+}
+_WIDTH = 9.0
+_MOST_PANELS, _MOST_SUPPORT = 6, 15  # runs that get a panel of their own; named scenarios
+
+
+@dataclass(frozen=True)
+class Picture:
+    """One figure, as the bytes of a file for each format asked."""
+
+    name: str
+    title: str
+    images: dict[str, bytes]
+
+
+def pictures(runs: Sequence[Run], formats: Sequence[str]) -> Iterator[Picture]:
+    """Every figure for which some run has the data."""
+    try:
+        import matplotlib.style
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError(
+            "Figures need Matplotlib, which is not installed. Run `pip install matplotlib`; "
+            "the summary, --csv and --json work without it."
+        ) from None
+    for name, title, height, draw, has_data in _FIGURES:
+        if not (chosen := [run for run in runs if has_data(run)]):
+            continue
+        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            figure = Figure((_WIDTH, height), layout="constrained")
+            draw(figure, chosen)
+            images = {kind: io.BytesIO() for kind in formats}
+            for kind, image in images.items():
+                figure.savefig(image, format=kind, dpi=150)
+        yield Picture(name, title, {kind: image.getvalue() for kind, image in images.items()})
+
+
+def _draw_graphs(figure: Figure, runs: Sequence[Run]) -> None:
+    runs = runs[:_MOST_PANELS]
+    rows = math.ceil(len(runs) / 3)
+    figure.set_figheight(rows * (3.3 if len(runs) > 2 else 4.5))
+    for number, run in enumerate(runs, 1):
+        axes = figure.add_subplot(rows, min(len(runs), 3), number)
+        draw_graph(axes, len(run.counts), run.edges, run.directed)
+        axes.set_title(caption(run.path, 36))
+
+
+def _draw_times(figure: Figure, runs: Sequence[Run]) -> None:
+    axes = figure.subplots()
+    for run in runs:
+        nodes = np.arange(len(run.seconds))
+        if len(runs) > 1:
+            axes.plot(nodes, run.seconds, ".-", lw=0.6, label=run_label(run))
+        elif len(nodes) <= 200:
+            axes.bar(nodes, run.seconds)
+        else:
+            axes.stairs(run.seconds, np.arange(len(nodes) + 1) - 0.5, fill=True)
+    axes.set(xlabel="node", ylabel="CPU seconds", ylim=(0, None))
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    if len(runs) > 1:
+        figure.legend(loc="outside lower center", ncols=2)
+
+
+def _draw_spreads(figure: Figure, runs: Sequence[Run]) -> None:
+    runs = runs[:_MOST_PANELS]
+    figure.set_figheight(3.2 * len(runs))
+    panels = figure.subplots(len(runs), 2, squeeze=False, width_ratios=(2, 1))
+    for run, (values, support) in zip(runs, panels, strict=True):
+        assert run.spread is not None
+        edges, counts = run.spread
+        values.stairs(counts, edges, fill=True)
+        values.axvline(0, color="0.3", lw=0.8)
+        if found := len(run.result.support):
+            values.plot(0, found, "C3o", label=f"support scenarios: {found:,}")
+            values.legend()
+        values.set(yscale="log", ylim=(0.5, None), title=caption(run.path), ylabel="scenarios")
+        values.set_xlabel("constraint value at x (violated above 0)")
+        _draw_support(support, run)
+
+
+def _draw_support(axes: Axes, run: Run) -> None:
+    weighed = [(s.multiplier, s) for s in run.result.support if s.multiplier is not None]
+    largest = sorted(weighed, key=lambda pair: -pair[0])[:_MOST_SUPPORT]
+    if not largest:
+        axes.set_axis_off()
+        return
+    places = range(len(largest))
+    axes.barh(places, [multiplier for multiplier, _ in largest], color="C3")
+    axes.set_yticks(places, [caption(scenario_name(s), 30) for _, s in largest])
+    shown = f"the top {len(largest)} of " if len(largest) < len(weighed) else ""
+    axes.set(title=f"{shown}the support", xlabel="multiplier", ylim=(max(len(largest), 5), -1))
+
+
+def _draw_tradeoffs(figure: Figure, runs: Sequence[Run]) -> None:
+    axes = figure.subplots()
+    bounded = all(point.epsilon is not None for run in runs for point in run.result.tradeoff)
+    for run in runs:
+        curve = run.result.tradeoff
+        risks = [100 * (p.epsilon or 0) if bounded else p.discarded for p in curve]
+        axes.plot(risks, [point.objective for point in curve], ".-", label=run_label(run))
+        for end in (0, -1):
+            text, place = f"{curve[end].discarded} discarded", (risks[end], curve[end].objective)
+            axes.annotate(text, place, (4, 5), textcoords="offset points")
+    axes.margins(0.12)
+    axes.set_xlabel("bound on the risk of violation (%)" if bounded else "scenarios discarded")
+    axes.set_ylabel("objective")
+    if len(runs) > 1:
+        figure.legend(loc="outside lower center", ncols=2)
+
+
+def _has_spread(run: Run) -> bool:
+    return run.spread is not None and bool(run.spread[1].any() and np.isfinite(run.spread[0]).all())
+
+
+# The file's name, the title, the height in inches, how to draw it, and which runs have its data.
+_FIGURES: tuple[
+    tuple[str, str, float, Callable[[Figure, Sequence[Run]], None], Callable[[Run], bool]], ...
+] = (
+    ("convergence", "Convergence", 6.0, draw_convergence, lambda run: len(run.curves) > 0),
+    ("spread", "Constraint values and support scenarios", 3.2, _draw_spreads, _has_spread),
+    (
+        "tradeoff",
+        "Objective against risk",
+        3.6,
+        _draw_tradeoffs,
+        lambda run: len(run.result.tradeoff) > 1,
+    ),
+    ("graph", "Communication graph", 4.5, _draw_graphs, lambda run: True),
+    ("time", "Compute time by node", 3.0, _draw_times, lambda run: bool(run.seconds.any())),
+)
