@@ -1,0 +1,139 @@
+"""A node's own feasible set, as the tuned methods see it: a few cuts, in unit-free coordinates."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from ..model.arrays import Array
+from ..node.node import Node
+
+_FRESH = 12  # the most cuts taken at one point
+_EARLY_ROUNDS, _EARLY_ROWS = 128, 30_000  # so long, a sweep reads only about so many rows
+_FAR = 1e3  # a point this far out suggests that the rows left unread are the ones that bound it
+_PRECISION = 1e-12
+
+
+@dataclass
+class Position:
+    """Where a node is, and what it has learnt of its constraints.
+
+    point: x in the common coordinates, ``x = scales.centre + scales.basis @ point``.
+    cuts: rows (a, b) with a of length 1, such that ``a @ point <= b`` wherever the node's
+        constraints hold. The most useful come first.
+    reach: a point further out than this calls for a sweep.
+    """
+
+    x: Array
+    point: Array
+    cuts: Array
+    round: int
+    reach: float
+
+
+def length(vector: Array) -> float:
+    return math.sqrt(vector.dot(vector))
+
+
+class LocalSet:
+    """Takes cuts from the working set and the domain, and projects on them.
+
+    Cuts stay valid wherever the node goes, so old ones stand in for curvature and for kinks.
+
+    cost: the cost in the common coordinates, of length 1 unless it is zero.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._oracle, self._working = node, node.oracle, node.working
+        self._centre, self._basis = node.scales.centre, node.scales.basis
+        self.size = self._basis.shape[1]
+        cost = node.oracle.cost @ self._basis
+        self.cost: Array = cost / (length(cost) or 1.0)
+        self._identity, self._zeros = np.eye(self.size), np.zeros(self.size)
+        self._capacity = 2 * self.size + _FRESH
+        self._period = 2 ** max(6, node.largest.bit_length() // 2)
+        values, slopes = node.oracle.fixed(self._centre)
+        linear = slice(node.oracle.linear_count)
+        self._walls = self._cuts(self._centre, values[linear], slopes[linear])
+
+    def begin(self, start: Array) -> Position:
+        point, units = self._zeros.copy(), self._node.scales.units
+        if (start != self._centre).any():
+            offset = (start - self._centre) / units
+            point = np.linalg.lstsq(self._basis / units[:, None], offset)[0]
+        return Position(start.copy(), point, np.empty((0, self.size + 1)), 0, 8 + 4 * length(point))
+
+    def move(self, position: Position, point: Array) -> None:
+        """End the round at this point, and renew the working set if that is due."""
+        position.point, position.x = point, self._centre + self._basis.dot(point)
+        position.round = count = position.round + 1
+        distance = length(point)
+        due = count % self._period == 0 or (count > 4 and count.bit_count() == 1)
+        if not (due or position.reach < distance < math.inf):
+            return
+        position.reach = max(position.reach, 4 * distance)
+        if len(self._working.indices) < self._node.count:
+            early = count < _EARLY_ROUNDS and distance < _FAR
+            stride = -(-self._node.count // _EARLY_ROWS) if early else 1
+            self._working.sweep(self._inside(point), 4 * self.size + 32, stride=stride)
+
+    def learn(self, position: Position, point: Array) -> float:
+        """Add cuts of the constraints most violated at a point. Return how far off the worst is."""
+        oracle, x = self._oracle, self._inside(point)
+        values = self._working.values(x)
+        flat = values.ravel()
+        chosen = (flat > 0).nonzero()[0]
+        curved = oracle.fixed_count > oracle.linear_count
+        if not (len(chosen) or curved):
+            return 0.0
+        if len(chosen) > _FRESH:
+            chosen = chosen[np.argpartition(flat[chosen], -_FRESH)[-_FRESH:]]
+        rows, columns = np.divmod(chosen, values.shape[1])
+        excess = flat[chosen]
+        slopes = oracle.gradients(x, self._working.rows[rows])[np.arange(len(rows)), columns]
+        if curved:
+            fixed, fixed_slopes = oracle.fixed(x)
+            excess = np.concatenate([excess, fixed[oracle.linear_count :]])
+            slopes = np.concatenate([slopes, fixed_slopes[oracle.linear_count :]])
+        cuts = self._cuts(x, excess, slopes)
+        distances = cuts[:, :-1].dot(point) - cuts[:, -1]
+        fresh = distances > 10 * _PRECISION * (1 + length(point))
+        if not fresh.any():
+            return 0.0
+        position.cuts = np.concatenate([cuts[fresh], position.cuts[: self._capacity]])
+        return float(distances.max())
+
+    def project(self, position: Position, target: Array) -> Array:
+        """The point nearest the target that the cuts and the domain's linear constraints allow."""
+        own = position.cuts
+        cuts = np.concatenate([own, self._walls]) if len(self._walls) else own
+        normals = np.ascontiguousarray(cuts[:, :-1])
+        room = cuts[:, -1] - normals.dot(target)
+        gap = -room.min(initial=0.0)
+        if not 0 < gap < math.inf:
+            return target
+        step, _, flag, info = daqp.solve(
+            self._identity, self._zeros, normals, room / gap, primal_tol=_PRECISION
+        )
+        if flag < 1:  # the cuts contradict, or are too alike to tell apart
+            position.cuts = own[: len(own) // 2]
+            return np.asarray(target - gap * normals[room.argmin()])
+        position.cuts = own[(info["lam"][: len(own)] == 0).argsort(kind="stable")]
+        return np.asarray(target + gap * step)
+
+    def _inside(self, point: Array) -> Array:
+        """Where to evaluate the model for this point: it need be finite only on the domain."""
+        x = self._centre + self._basis.dot(point)
+        return self._oracle.project(x) if self._oracle.fixed_count else x
+
+    def _cuts(self, x: Array, values: Array, slopes: Array) -> Array:
+        """Linearisations at x, less those that are level or have overflowed."""
+        cuts = np.empty((len(values), self.size + 1))
+        cuts[:, :-1] = normals = slopes.dot(self._basis)
+        cuts[:, -1] = slopes.dot(x - self._centre) - values
+        lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
+        usable = (lengths > 0) & np.isfinite(lengths + values)
+        return np.asarray(cuts[usable] / lengths[usable, None])
