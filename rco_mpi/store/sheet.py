@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .claim import writing
 from .layout import Addresses, Contents, Piece, Room, render
 from .packing import pack, unpack
 
+_SUPERBLOCK_BYTES = 96
 _abandoned: list[Any] = []  # kept from the garbage collector, which would close them
 
 
@@ -95,12 +97,8 @@ class ParallelSheet(Sheet):
                     "folder that all ranks see, or set RCO_MPI_HDF5=serial."
                 )
             os.close(os.open(self.draft, os.O_RDWR))
-        try:
-            with writing(self.path):
-                self._file = h5py.File(self.draft, "r+", driver="mpio", comm=self.team.comm)
-        except InputError as error:
-            self.team.fail(error)
-        self.team.check()
+        with self._collectively():
+            self._file = h5py.File(self.draft, "r+", driver="mpio", comm=self.team.comm)
 
     def fill(self, pieces: list[Piece]) -> None:
         # The writes are independent: a collective one hangs if some rank has nothing to write.
@@ -109,19 +107,42 @@ class ParallelSheet(Sheet):
                 if values.size:
                     where = (*row, slice(start, start + len(values)))
                     self._file[name][where] = np.ascontiguousarray(values)
-        try:
+        with self._collectively():
             self._file.flush()
-        except (OSError, RuntimeError) as error:
-            with self.team.together(), writing(self.path):
-                raise OSError(getattr(error, "errno", None), str(error)) from error
-        else:
-            self.team.check()
+
+    @contextmanager
+    def _collectively(self) -> Iterator[None]:
+        """Run one collective call of h5py's. It is the block's only step, so no rank skips it."""
+        with self.team.together(), writing(self.path):
+            try:
+                yield
+            except RuntimeError as error:  # h5py's name for some failures to write
+                raise OSError(str(error)) from error
 
     def close(self, *, alone: bool = False) -> None:
         file, self._file = self._file, None
         if file is not None and alone:
             _abandoned.append(file)
         elif file is not None:
+            if self._descriptor is not None:
+                _ensure_closable(self._descriptor)
             with suppress(OSError, RuntimeError):
                 file.close()
         super().close()
+
+
+def _ensure_closable(descriptor: int) -> None:
+    """On closing, HDF5 has rank 0 write the file's first bytes again, and hangs if that fails.
+
+    So try that write first. If it is refused, send HDF5's copy to the null device: the bytes
+    are the same as those already there.
+    """
+    try:
+        os.pwrite(descriptor, os.pread(descriptor, _SUPERBLOCK_BYTES, 0), 0)
+    except OSError:
+        with suppress(OSError), open(os.devnull, "r+b", buffering=0) as null:
+            file = os.fstat(descriptor)
+            for other in map(int, os.listdir("/dev/fd")):
+                with suppress(OSError):
+                    if os.path.samestat(os.fstat(other), file):
+                        os.dup2(null.fileno(), other, inheritable=False)

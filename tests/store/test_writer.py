@@ -129,9 +129,9 @@ def test_other_ranks_get_the_point_without_state_and_keep_the_earlier_curves(pat
     assert np.allclose(violation * (1 + rounds), WORLD.size - (rounds > 30))
 
 
-@pytest.mark.parametrize("culprit", [0, -1])
+@pytest.mark.parametrize(("culprit", "size"), [(0, 0), (0, 8192), (-1, 8192)])
 @pytest.mark.parametrize("step", ["in place", "growth", "finish"])
-def test_a_rank_that_cannot_write_fails_all_and_spares_the_last_commit(path, mode, culprit, step):
+def test_a_failed_write_ends_all_ranks_and_spares_the_last_commit(path, mode, culprit, size, step):
     if mode == "serial" and culprit:
         culprit = 0  # the only rank that writes
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -144,10 +144,11 @@ def test_a_rank_that_cannot_write_fails_all_and_spares_the_last_commit(path, mod
             "finish": lambda: file.finish(result(), None),
         }
         if team.rank == culprit % team.size:
-            resource.setrlimit(resource.RLIMIT_FSIZE, (8192, limits[1]))
+            resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
         try:
             with pytest.raises(InputError, match=r"Cannot write .*run\.h5"):
                 attempts[step]()
+            file.close()
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     WORLD.Barrier()
