@@ -12,11 +12,12 @@ from .table import Request
 
 NO_DELIMITER = "\x1f"  # a table of one column is split at a character that it does not hold
 
-_SAMPLE_LINES = 60
+_HEAD_LINES, _SAMPLE_LINES = 1000, 60
 _DECLARED = re.compile(r'"?sep=(.)"?\W*$', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _BLANKS = re.compile(r"[ \t]+")
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?")
+_TEXT_THEN_DECIMAL = re.compile(rf"[^,]*[^,\s] +{_DECIMAL_COMMA.pattern} *")
 _ONLY_DECIMAL_COMMA = re.compile(r"-0,|.*,0\d")
 
 
@@ -24,10 +25,9 @@ def find_delimiter(text: str, request: Request) -> str:
     """The character between cells, judged from the start of a file. A space stands for any run."""
     if declared := _DECLARED.match(text.partition("\n")[0]):
         return declared[1]
-    masked = _QUOTED.sub(lambda match: "0" if _has_digit(match[0]) else "x", text[:1_000_000])
-    lines = [line for line in masked.split("\n", 1000)[:1000] if line.strip()[:1] not in "#"]
-    numeric = [line for line in lines if _has_digit(line)]
-    sample = numeric[len(numeric) // 2 :][:_SAMPLE_LINES]
+    masked = _QUOTED.sub(lambda match: "0" if _has_digit(match[0]) else "x", text)
+    numeric = [line for _, line in _first_lines(masked) if _has_digit(line)]
+    sample = numeric[-min(max(len(numeric) // 2, 3), _SAMPLE_LINES) :]  # far from any title
     if not sample:
         return ","
     found = [mark for mark in "\t;|," if 2 * sum(mark in line for line in sample) >= len(sample)]
@@ -38,9 +38,17 @@ def find_delimiter(text: str, request: Request) -> str:
         return NO_DELIMITER
     if best in "\t," and stranded[" "] < stranded[best] and _spaces_divide(sample, best):
         return " "
+    if best == "," and all(map(_TEXT_THEN_DECIMAL.fullmatch, sample)):
+        return _space_or_comma(masked, request)
     if best == " " and all(len(line.split()) == 1 for line in sample):
         return NO_DELIMITER
     return best
+
+
+def _first_lines(text: str) -> list[tuple[int, str]]:
+    """The numbered lines at the start of the text that are neither empty nor comments."""
+    lines = enumerate(text.split("\n", _HEAD_LINES)[:_HEAD_LINES], 1)
+    return [(number, line.strip(" ")) for number, line in lines if line.strip()[:1] not in "#"]
 
 
 def _has_digit(text: str) -> bool:
@@ -68,16 +76,27 @@ def _spaces_divide(lines: Sequence[str], delimiter: str) -> bool:
         )
         for line in lines
     )
-    return 2 * sum(joined) >= len(lines)
+    return any(joined) if delimiter == "\t" else 2 * sum(joined) >= len(lines)
+
+
+def _space_or_comma(text: str, request: Request) -> str:
+    """Lines such as "Run 5,1" end in one number or in two. The header or a date tells which."""
+    header = ""
+    for number, line in _first_lines(text):
+        if not _TEXT_THEN_DECIMAL.fullmatch(line):
+            header = line
+        elif header or kind_of(line.rpartition(" ")[0].strip()) is Kind.DATE:
+            return "," if "," in header else " "
+        else:
+            raise request.fault(
+                number, 0, f"{line!r:.40} could divide at the space or the comma. Add a header."
+            )
+    return ","
 
 
 def _is_one_column(text: str, request: Request) -> bool:
     """Whether lines such as 1,5 hold one number with a decimal comma, and not two whole ones."""
-    lines = [
-        (number, line.strip())
-        for number, line in enumerate(text.split("\n", 1000)[:1000], 1)
-        if line.strip()[:1] not in "#"
-    ]
+    lines = _first_lines(text)
     first = next((at for at, (_, s) in enumerate(lines) if _DECIMAL_COMMA.fullmatch(s)), len(lines))
     body = [line for _, line in lines[first:]]
     if not body or not all(map(_DECIMAL_COMMA.fullmatch, body)):
@@ -106,7 +125,7 @@ def records(text: str, first_line: int, delimiter: str, request: Request) -> Ite
             try:
                 cells, used = _quoted(lines, at, delimiter)
             except csv.Error:
-                column = next(place for place, cell in enumerate(cells) if cell.count('"') % 2)
+                column = next((to for to, cell in enumerate(cells) if cell.count('"') % 2), 0)
                 raise request.fault(
                     first_line + at, column, "a quote opens and is not closed. Close or delete it."
                 ) from None

@@ -16,6 +16,7 @@ from .cells import Kind, Record, filled_length, is_comment, is_whole, kind_of, r
 from .table import Request
 
 _UNIT = re.compile(r"\(.*\)|\[.*\]|-?")
+_NAME = re.compile(r"[^\W\d][\w.]*")
 _CONVINCING_ROWS = 10  # this many rows unlike the first are no accident
 
 
@@ -146,15 +147,17 @@ def _pick_header(
 ) -> tuple[int, int]:
     """Which of the rows of names is the header, and where the data starts."""
     last = fitting[-1]
-    if last - 1 not in fitting or rows[last].line > rows[last - 1].line + 1:
+    if last - 1 not in fitting:
         return last, last + 1
-    upper, lower = rows[last - 1], rows[last]
-    if all(_UNIT.fullmatch(cell) for cell in lower.cells) and "-" * lower.filled != "".join(
-        lower.cells
-    ):
+    upper, lower, below = rows[last - 1 : last + 2]
+    if lower.line - upper.line > below.line - lower.line:  # a title stands apart
+        return last, last + 1
+    if all(map(_UNIT.fullmatch, lower.cells)) and any(len(cell) > 1 for cell in lower.cells):
         return last - 1, last + 1
     prose = any(" " in cell for cell in upper.cells)
-    if prose and (body.used == 1 or (len(body.numeric) > 1 and " " not in "".join(lower.cells))):
+    names = [cell for cell in lower.cells if cell]
+    named = len(set(names)) == len(names) and all(map(_NAME.fullmatch, names))
+    if prose and (body.used == 1 or (len(body.numeric) > 1 and named)):
         return last, last + 1
     column = body.numeric[0]
     raise request.fault(
@@ -221,5 +224,6 @@ def _commented_names(head: Sequence[Record], first: Row, body: _Body) -> list[st
             names = [cells[0].lstrip("# "), *cells[1:]]
             names = names[1:] if len(names) > body.length and not names[0] else names
             fits = body.fits(Row(line, names, [kind_of(name) for name in names]))
-            return names if fits else None
+            sentence = len(names) == 1 and " " in names[0]
+            return names if fits and not sentence else None
     return None

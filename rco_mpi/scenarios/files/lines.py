@@ -42,7 +42,7 @@ class Lines:
         self.path, self.size = path, os.path.getsize(path)
         head = self._bytes(0, CHUNK)
         self.encoding, mark, unit = _find_encoding(head)
-        self.guessed = self.encoding in _CODE_PAGES
+        self.guessed = not self.encoding.startswith("utf")
         self.start, self.unit = Place(len(mark)), np.dtype(unit)
         if "\0" in head.decode(self.encoding, "replace").rstrip("\0"):
             raise InputError(
@@ -122,9 +122,9 @@ def _find_encoding(head: bytes) -> tuple[str, bytes, str]:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return ("utf-16-le", b"", "<u2") if odd > even else ("utf-16-be", b"", ">u2")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < CHUNK)
-    except UnicodeDecodeError:
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head, final=len(head) < CHUNK)
+    foreign = len(text) - len(text.encode("ascii", "ignore"))
+    if 2 * text.count("\ufffd") > foreign:  # fewer are stray bytes in UTF-8
         return _guess_code_page(head), b"", "u1"
     return "utf-8", b"", "u1"
 
@@ -132,7 +132,7 @@ def _find_encoding(head: bytes) -> tuple[str, bytes, str]:
 def _guess_code_page(head: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    foreign = b"\n".join([line for line in head.splitlines()[:1000] if not line.isascii()][:50])
+    foreign = b"\n".join([line for line in head.splitlines() if not line.isascii()][:50])
     high = np.frombuffer(foreign, np.uint8) > 127
     # Western text has a few accented letters among plain ones; other scripts have runs.
     if (high[2:] & high[1:-1] & high[:-2]).any() and (

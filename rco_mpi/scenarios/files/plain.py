@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from .cells import SWAP_MARKS
@@ -56,12 +58,12 @@ def parse_plain(text: str, first_line: int, delimiter: str, layout: Layout) -> B
     complete, labels = ~gaps.any(axis=1), None
     for at, column in enumerate(columns):
         if column.role is not Role.NUMBERS:
-            cells = [cell.strip().translate(swap) for cell in table[str(at)]]
-            cells = ["" if cell == _GAP else cell for cell in cells]
+            joined = "\n".join(table[str(at)]).translate(swap).replace(_GAP, "")
+            cells = list(map(str.strip, joined.split("\n")))
             if any(cell.startswith("#") or text_fault(cell, column.role) for cell in set(cells)):
                 return None
             if at == layout.label:
-                labels = [cell for cell, kept in zip(cells, complete, strict=True) if kept]
+                labels = list(compress(cells, complete.tolist()))
     tally = Tally(incomplete=len(rows) - int(complete.sum()), empty=empty)
     return Block(rows[complete], numbers[complete], labels, tally)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...model.columns import plain_name
 from ...model.errors import InputError
-from .cells import Record
+from .cells import Kind, Record, kind_of
 from .layout import Role, find_layout
 from .rows import parse_records, split_whole
 from .table import Request, Table, counted
@@ -30,12 +30,12 @@ def read_sheet(request: Request) -> Table:
             book = CalamineWorkbook.from_filelike(file)
         names = book.sheet_names
         if request.member is None:
-            names = [name for name in names if book.get_sheet_by_name(name).height]
+            names = [name for name in names if _has_numbers(book.get_sheet_by_name(name))]
         elif request.member not in names:
             alike = [name for name in names if plain_name(name) == plain_name(request.member)]
             request = replace(request, member=alike[0]) if len(alike) == 1 else request
-        sheet = book.get_sheet_by_name(request.choose("sheet", names))
-        values = sheet.to_python(skip_empty_area=False)
+        chosen = request.choose("sheet", names)
+        values = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{request.path} cannot be read as a workbook ({error}). Save it again as .xlsx "
@@ -49,7 +49,14 @@ def read_sheet(request: Request) -> Table:
     # The library gives error values and formulas that were never calculated as empty cells.
     empty = block.tally.empty
     notices = [f"skipped {counted(empty, 'row')} of empty cells or error values."] if empty else []
+    if request.member is None and len(book.sheet_names) > 1:
+        notices.append(f"read the sheet {chosen!r}, the only one with numbers.")
     return split_whole([block._replace(tally=block.tally._replace(empty=0))], layout, notices)
+
+
+def _has_numbers(sheet: Any) -> bool:
+    cells = (_text(value) for row in sheet.to_python() for value in row)
+    return any(kind_of(cell) is Kind.NUMBER for cell in cells)
 
 
 def _most_cells(path: str) -> float:

@@ -73,7 +73,7 @@ class Request:
             raise self.fault(
                 line,
                 numeric[self.width] if extra else numeric[-1] + 1,
-                f"the problem needs {self.width} columns of numbers, and the file has "
+                f"the problem needs {counted(self.width, 'column')} of numbers, and the file has "
                 f"{len(numeric)}. {'Delete the extra' if extra else 'Add the missing'} ones, or "
                 "change the problem's parameters to match.",
             )
@@ -81,8 +81,8 @@ class Request:
     def check_memory(self, needed: float) -> None:
         if needed > self.memory:
             raise InputError(
-                f"{self.name} needs about {needed / 1e6:,.3g} MB on one rank, and --memory allows "
-                f"{self.memory / 1e6:,.3g} MB. Convert it to .npy, which is read block by block, "
+                f"{self.name} needs about {_megabytes(needed)} on one rank, and --memory allows "
+                f"{_megabytes(self.memory)}. Convert it to .npy, which is read block by block, "
                 "or raise --memory."
             )
 
@@ -104,6 +104,10 @@ class Request:
         """A table without rows."""
         rows = np.empty((0, width))
         return Table(InMemory(rows), None, (), self, lambda count: rows)
+
+
+def _megabytes(size: float) -> str:
+    return f"{size / 1e6:,.0f} MB" if size >= 1e7 else f"{size / 1e6:.2g} MB"
 
 
 def counted(count: int, noun: str) -> str:
