@@ -171,14 +171,16 @@ def _number_style(
     decimal, notices = "," if commas > points else ".", []
     if not points and not commas and delimiter == ";":
         decimal = "." if any("." in cell for *_, cell in doubtful) else ","
-        for at, line, cell in doubtful:
-            # 950 beside 1.234 is how a spreadsheet that uses semicolons shows thousands
-            if "." in cell and any(text.isdigit() for _, text, _ in found[at]):
-                raise request.fault(line, at, ambiguous(cell), columns[at].name)
         if doubtful:
             notices.append(f"read the {decimal!r} in {doubtful[0][2]} as a decimal mark.")
     separator = "." if decimal == "," else ","
     for at in numeric:
+        # A column of 950 and 1.500 looks like whole numbers, whatever mark the others use.
+        marked = [entry for entry in found[at] if decimal in entry[1]]
+        if len(marked) < len(found[at]) and all(reading.ambiguous for *_, reading in marked):
+            for line, cell, _ in marked:
+                if cell.endswith("0") or (delimiter, decimal, points) == (";", ".", 0):
+                    raise request.fault(line, at, ambiguous(cell), columns[at].name)
         symbols = Counter(reading.symbol for *_, reading in found[at])
         columns[at].symbol = symbols.most_common(1)[0][0] if symbols else ""
         columns[at].grouped = (delimiter == separator and points > 0) or any(

@@ -144,6 +144,7 @@ FAULTS = {
     "mixed decimal marks": ("a;b\n1,5;2,5\n3.5;4\n", "line 3, column 1"),
     "thousands or decimals": ("a\tb\n1,234\t2\n", "line 2, column 1 ('a'): '1,234' could"),
     "thousands by point": ("a;b\n950;2\n1.234;3\n", "line 3, column 1"),
+    "thousands among decimals": ("a;b\n950;2,5\n1,500;3\n", "line 3, column 1"),
     "one column or two": ("x\n1,5\n2,25\n", "line 2, column 1"),
     "space or comma": ("Run 5,1\nRun 6,2\n", "line 1, column 1"),
     "numbered header": ("0,1\n" + BARE.replace("-2", "2.5"), "line 1, column 1: 0, 1 could"),
