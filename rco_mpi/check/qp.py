@@ -46,9 +46,7 @@ def nearest(rows: Array, values: Array) -> tuple[Array | None, Array]:
     return None, weights / norms
 
 
-def minimise(
-    cost: Array, root: Array, rows: Array, values: Array
-) -> tuple[Array | None, Array]:
+def minimise(cost: Array, root: Array, rows: Array, values: Array) -> tuple[Array | None, Array]:
     """Minimise ``cost @ d + d @ H @ d / 2`` with ``values + rows @ d <= 0``, as `nearest` reports.
 
     `root` is a square root of the inverse of H: ``inv(H) == root @ root.T``.

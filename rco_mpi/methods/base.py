@@ -6,13 +6,15 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from ..model.arrays import Array
 from ..model.options import Options
 from ..network.exchange import Network
 from ..node.node import Node
 
 if TYPE_CHECKING:
-    from ..check.optimality import Evidence, Verdict
+    from ..check.optimality import Evidence
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Method(ABC):
     # A method that keeps one point for all nodes, and says itself when it is done. For the others
     # the driver watches the mean of the nodes' points.
     exact: ClassVar[bool] = False
+    watch_every: ClassVar[int] = 20  # rounds; for a method that is not exact
+    constants: ClassVar[tuple[str, ...]] = ()  # those of --step, --penalty and --beta that it uses
+    bytes_per_scenario: ClassVar[int] = 0  # at least, beside the scenario itself
+    shares_scenarios: ClassVar[bool] = False
 
     state: Any
 
@@ -61,10 +67,14 @@ class Method(ABC):
         """This node's step-weighted average of its points, where the method keeps one."""
         return None
 
-    def evidence(self) -> Evidence | None:
-        """On node 0, cuts that may spare the check from finding its own."""
+    def tradeoff(self) -> Array:
+        """On node 0, a row (scenarios given up, objective) for each optimum while discarding."""
+        return np.empty((0, 2))
+
+    def evidence(self, x: Array) -> Evidence | None:
+        """On node 0, cuts as seen from x that may spare the check from finding its own."""
         return None
 
-    def rejected(self, verdict: Verdict) -> Claim | None:
+    def rejected(self) -> Claim | None:
         """Hear that the check refused the claim of `optimal`; return a claim to give up."""
         return None

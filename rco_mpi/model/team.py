@@ -152,6 +152,28 @@ class Team:
         self.check()
 
 
+class Alone(Team):
+    """One rank acting as a whole team, with no messages. Its failures go to the real team."""
+
+    def __init__(self, team: Team) -> None:
+        self._team, self._mpi, self.rank, self.size = team, team._mpi, 0, 1
+
+    def _reduce(self, values: Any, operation: Any) -> Any:
+        return np.array(values)[()]
+
+    def broadcast(self, values: Any, root: int = 0) -> Any:
+        return np.array(values)[()]
+
+    def fail(self, error: BaseException) -> None:
+        self._team.fail(error)
+
+    def doomed(self) -> bool:
+        return self._team.doomed()
+
+    def check(self) -> None:
+        """Left to the real team."""
+
+
 def _describe(error: BaseException) -> tuple[bool, str]:
     if isinstance(error, InputError):
         return True, str(error)

@@ -36,9 +36,9 @@ class _Channel:
 
     def swap(self, length: int) -> None:
         outgoing, incoming = self._buffers[length]
-        began = time.process_time()
+        began = time.thread_time()
         self.comm.Neighbor_alltoall([outgoing, length, "d"], [incoming, length, "d"])
-        self.waited += time.process_time() - began
+        self.waited += time.thread_time() - began
         self.bytes_sent += outgoing.nbytes
 
 

@@ -23,12 +23,12 @@ class Links:
             return np.ones(first.shape, bool)
         if not self.directed:
             first, second = np.minimum(first, second), np.maximum(first, second)
-        stream = _mix(_mix(np.array([self.seed % 2**64], np.uint64)) + np.uint64(round_))
-        draws = _mix(stream + _mix((first * 2**32 + second).astype(np.uint64)))
+        stream = mix(mix(np.array([self.seed % 2**64], np.uint64)) + np.uint64(round_))
+        draws = mix(stream + mix((first * 2**32 + second).astype(np.uint64)))
         return np.asarray(draws >= self.failure * 2.0**64)
 
 
-def _mix(z: np.ndarray) -> np.ndarray:
+def mix(z: np.ndarray) -> np.ndarray:
     """SplitMix64's output function. NumPy's generators cannot jump to many counters at once."""
     z = z + np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
+from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, Indices
 from ..model.oracle import Oracle
-from ..model.team import Team
+from ..model.team import Alone, Team
 from ..scenarios.source import Source
 from ..scenarios.working_set import WorkingSet
+from .audit import audit
 from .scales import Scales, measure
+
+
+@dataclass(frozen=True)
+class Saved:
+    """What a checkpoint needs of a node. Scenarios are named, not copied."""
+
+    scales: Scales
+    working: Indices
+    discarded: Indices
 
 
 class Node:
@@ -27,32 +38,40 @@ class Node:
         self.working.select(self.working.spread(20 * oracle.size))
         self.largest = int(team.max(source.count))
         surveyed = max(16, (16 * oracle.size + 64) // team.size)
-        self.survey_indices = self.working.spread(surveyed)
-        self.survey_rows = self.working.take(self.survey_indices)
+        indices = self.working.spread(surveyed)
+        self.survey_rows = self.working.take(indices)
         self.working.values(start)
         team.check()
         oracle.units = np.maximum(np.abs(start), 1.0)
         for _ in range(2 if oracle.numerical else 1):  # numerical derivatives need units first
             self.adopt(measure(oracle, team, self.survey_rows, start, None))
+        few = slice(None, None, 1 + len(indices) // 64)
+        audit(self, start, self.scales, indices[few], self.survey_rows[few])
+        team.check()
 
     def scales_at(self, x: Array) -> Scales:
         """Scales that are true at x, which must be the same on every node. Collective."""
-        if self.scales.distance(x) < 0.05 and (self.scales.centre != self.scales.origin).any():
+        if self.scales.fit(x):
             return self.scales
         return measure(self.oracle, self.team, self.survey_rows, x, self.scales)
 
     def adopt(self, scales: Scales) -> None:
         self.scales, self.oracle.units = scales, scales.units
 
-    def save(self) -> dict[str, np.ndarray]:
-        """What a checkpoint needs. Scenarios are named, not copied."""
-        return {
-            **asdict(self.scales),
-            "working": self.working.indices,
-            "discarded": self.working.discarded,
-        }
+    def fork(self) -> Node:
+        """A copy whose working set and scales can change without this one's doing so."""
+        other = copy(self)
+        other.working = copy(self.working)
+        return other
 
-    def restore(self, saved: dict[str, np.ndarray]) -> None:
-        self.adopt(Scales(**{field.name: saved[field.name] for field in fields(Scales)}))
-        self.working.set_aside(saved["discarded"])
-        self.working.select(saved["working"])
+    def alone(self, source: Source) -> Node:
+        """This node as a whole network of one, with other scenarios."""
+        return Node(self.oracle, source, Alone(self.team), self.start)
+
+    def save(self) -> Saved:
+        return Saved(self.scales, self.working.indices, self.working.discarded)
+
+    def restore(self, saved: Saved) -> None:
+        self.adopt(saved.scales)
+        self.working.set_aside(saved.discarded)
+        self.working.select(saved.working)

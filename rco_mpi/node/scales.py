@@ -27,7 +27,8 @@ class Scales:
     units: one for each variable.
     basis: (n, m). Steps ``basis @ d`` keep the domain's equalities, and in d the constraints'
         subgradients are uncorrelated and about as long as those constraints' sizes.
-    origin, first_units: the centre and units of the run's first measurement.
+    origin, first_units: the centre and units of the run's first measurement. `revised`: this is
+        a later one.
     """
 
     centre: Array
@@ -35,10 +36,15 @@ class Scales:
     basis: Array
     origin: Array
     first_units: Array
+    revised: bool
 
     def sizes(self, gradients: Array) -> Array:
         """The sizes of constraints with these subgradients; zero for a constant."""
         return (np.abs(gradients) * self.units).max(axis=-1, initial=0.0)
+
+    def fit(self, x: Array) -> bool:
+        """Whether they hold at x. The first ones never do: a start says little of the optimum."""
+        return self.revised and self.distance(x) < 0.1
 
     def distance(self, x: Array) -> float:
         """From the centre, in units."""
@@ -80,7 +86,7 @@ def measure(oracle: Oracle, team: Team, rows: Array, x: Array, before: Scales | 
     units = team.broadcast(units)
     basis = _whiten(oracle, team, here * units, bends * units, count, units)
     origin, first_units = (x, units) if before is None else (before.origin, before.first_units)
-    return Scales(x.copy(), units, basis, origin.copy(), first_units)
+    return Scales(x.copy(), units, basis, origin.copy(), first_units, before is not None)
 
 
 def _gradients(oracle: Oracle, x: Array, rows: Array, *, raw: bool = False) -> Array:

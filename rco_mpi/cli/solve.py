@@ -1,0 +1,125 @@
+"""The solve command: one rank speaks, and every way out ends all of them."""
+
+from __future__ import annotations
+
+import json
+import os
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ..model.errors import InputError, ModelError
+from ..network.launcher import launcher_rank, world
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+_EXIT_CODES = {"optimal": 0, "time_limit": 75, "interrupted": 75}  # 75: try again later
+_NO_SOLUTION, _BAD_INPUT, _MODEL_FAILED = 3, 2, 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    launched = time.monotonic()
+    interrupted = _catch_signals()
+    # Before NumPy loads: starting a pool of threads in every rank costs more than a small solve.
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
+    from .options import parse
+
+    try:
+        arguments = parse(argv, speak=launcher_rank() == 0)
+    except InputError as error:
+        arguments = error
+    try:
+        comm = world()
+    except InputError as error:
+        if launcher_rank():
+            time.sleep(2)  # a launcher ends the job when the first rank exits: let rank 0 speak
+        return _complain(error, launcher_rank())
+    try:
+        code = _solve(arguments, comm, interrupted, launched)
+    except (InputError, ModelError) as error:
+        code = _complain(error, comm.rank)
+    except BaseException:  # on this rank only, for all we know, so the others would wait for ever
+        print(f"rco_mpi: rank {comm.rank} failed:\n{traceback.format_exc()}", file=sys.stderr)
+        sys.stderr.flush()
+        if comm.size > 1:
+            comm.Abort(_MODEL_FAILED)
+        return _MODEL_FAILED
+    sys.stdout.flush()
+    comm.Barrier()
+    return code
+
+
+def _solve(
+    arguments: Any, comm: Intracomm, interrupted: Callable[[], bool], launched: float
+) -> int:
+    from ..driver.job import Request, run
+    from ..driver.recorder import Hooks
+    from ..model.options import Options
+    from ..model.result import to_plain
+    from ..model.team import Team
+    from .loading import load_problem, read_vector
+    from .progress import Progress
+    from .summary import summary
+
+    with Team(comm) as team:
+        with team.together():
+            if isinstance(arguments, InputError):
+                raise arguments
+            given = {k: v for k, v in vars(arguments).items() if k in Options.__dataclass_fields__}
+            options = Options(**given)
+        with _stdout_to_stderr(arguments.json), Progress() as progress:
+            with team.together():
+                problem = load_problem(arguments.problem, arguments.set)
+                start = arguments.start and read_vector("--start", arguments.start)
+            request = Request(
+                problem, options, arguments.scenarios, arguments.validate, start, True
+            )
+            hooks = Hooks(None if arguments.quiet else progress.show, interrupted)
+            result = run(request, team, hooks, launched)
+    if comm.rank == 0:
+        print(json.dumps(to_plain(result)) if arguments.json else summary(result))
+    if result.status == "round_limit" and options.max_rounds is not None:
+        return 0
+    return _EXIT_CODES.get(result.status, _NO_SOLUTION)
+
+
+def _complain(error: Exception, rank: int) -> int:
+    if rank == 0:
+        print(f"rco_mpi: {error}", file=sys.stderr, flush=True)
+    return _MODEL_FAILED if isinstance(error, ModelError) else _BAD_INPUT
+
+
+def _catch_signals() -> Callable[[], bool]:
+    """A signal asks for a checkpoint and a clean stop. A second Ctrl-C does not wait."""
+    caught: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        caught.append(number)
+        if number == signal.SIGINT:
+            signal.signal(number, signal.SIG_DFL)
+
+    for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, note)
+    return lambda: bool(caught)
+
+
+@contextmanager
+def _stdout_to_stderr(wanted: bool) -> Iterator[None]:
+    """Keep what a model prints, from Python or from C, out of the JSON."""
+    if not wanted:
+        yield
+        return
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,61 @@
+"""Fingerprints of a run's problem and data, which do not depend on the number of ranks."""
+
+from __future__ import annotations
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.oracle import Oracle
+from ..model.team import Team
+from ..network.links import mix
+from ..node.scales import wiggle
+from ..scenarios.sampling import Drawn
+from ..scenarios.source import Source
+
+
+def digest(*parts: Any) -> int:
+    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=7).digest())
+
+
+def of_rows(source: Source, team: Team) -> np.uint64:
+    """A sum over this node's rows, so that the nodes' sums add up to that of all the data."""
+    weights = mix(np.arange(source.width, dtype=np.uint64)) | np.uint64(1)
+    total = np.zeros(1, np.uint64)
+    for _, rows in source.blocks(max(1, 32_768 // source.width)):
+        bits = (rows + 0.0).view(np.uint64)  # the sum turns -0.0 into 0.0
+        total += mix(((bits ^ (bits >> np.uint64(29))) * weights).sum(axis=1)).sum()
+        if team.doomed():
+            break
+    return np.uint64(total[0])
+
+
+def of_run(oracle: Oracle, source: Source, drawn: Drawn | None, team: Team) -> dict[str, str]:
+    """What a checkpoint must match. Collective.
+
+    Functions cannot be compared, so the problem is known by its values at a few fixed points.
+    """
+    counts = team.allgather(source.count)
+    speaks = team.rank == int((counts > 0).argmax())
+    speaks |= oracle.problem._traits.local_size is not None and source.count > 0
+    problem, data = 0, np.uint64(0)
+    with team.together():
+        if speaks:
+            row = source.read(0, 1)
+            points = [oracle.project(wiggle(oracle.size, k) * 3.0**k) for k in range(3)]
+            numbers = [oracle.cost, oracle.equalities, oracle.targets]
+            numbers += [oracle.values(x, row).copy() for x in points]
+            numbers += [oracle.fixed(x)[0] for x in points]
+            problem = digest(team.rank if counts[: team.rank].any() else 0, *map(_rounded, numbers))
+            data = np.uint64(digest(_rounded(row)) if drawn else 0)
+        if drawn is None:
+            data = of_rows(source, team)
+    sums = team.sum(np.array([problem, data], np.uint64))
+    return {"problem": f"{sums[0]:x}", "data": f"{counts.sum()}:{sums[1]:x}"}
+
+
+def _rounded(numbers: Array) -> bytes:
+    """To single precision: another processor may differ in the last digits."""
+    return (np.asarray(numbers) + 0.0).astype(np.float32).tobytes()

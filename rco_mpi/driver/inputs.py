@@ -1,0 +1,206 @@
+"""From what the user gave to this node's problem and scenarios. All of it is collective."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.options import MAX_SAMPLES, Options
+from ..model.problem import Problem, Setting, Template
+from ..model.team import Team
+from ..risk.bounds import sample_size
+from ..scenarios.files import prepared, read_table
+from ..scenarios.sampling import SOLVING, Drawn
+from ..scenarios.source import InMemory, Source, split
+from . import identity, memory
+
+DEFAULT_SAMPLES = 10_000
+MAX_VARIABLES = 1000
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`drawn` is the stream behind `source`, or None where the scenarios were given."""
+
+    problem: Problem
+    source: Source
+    drawn: Drawn | None
+    columns: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+
+
+def gather(problem: Problem, scenarios: Any, options: Options, team: Team, share: int) -> Inputs:
+    """`share` is the memory this rank has."""
+    if scenarios is None:
+        bound = _bind(problem, Setting(team.rank, team.size), team)
+        return _draw(bound, options, team, share)
+    inputs = given(problem, scenarios, options, team, share)
+    counts = team.allgather(inputs.source.count)
+    if not counts.any():
+        raise InputError("There are no scenarios on any rank. Give at least one.")
+    own_distribution = inputs.problem._traits.local_size is not None
+    if not own_distribution:
+        _refuse_copies(inputs.source, counts, team)
+    if options.epsilon is not None:
+        needed = _needed(inputs.problem, options, team)
+        if (counts.min() * team.size if own_distribution else counts.sum()) < needed:
+            raise InputError(
+                f"--epsilon {options.epsilon:g} at --delta {options.delta:g} needs {needed} "
+                f"scenarios{', shared equally' if own_distribution else ''}, and there are "
+                f"{counts.sum()}. Give more, or ask for a larger --epsilon."
+            )
+    return inputs
+
+
+def given(problem: Problem, scenarios: Any, options: Options, team: Team, share: int) -> Inputs:
+    """Scenarios from a file, or from an array of this rank's own rows."""
+    if not isinstance(scenarios, str | os.PathLike):
+        return _from_array(problem, scenarios, team)
+    table = read_table(
+        os.fspath(scenarios),
+        team,
+        shares=shares(options, team),
+        drop_incomplete=options.drop_incomplete,
+        memory=budget(options, share),
+        width=None if isinstance(problem, Template) else problem._traits.width,
+    )
+    bound = _bind(problem, Setting(team.rank, team.size, table.source.width, table.columns), team)
+    if bound._traits.prepare is not None:
+        table = prepared(table, team, bound._traits.prepare, bound._traits.lookback)
+    return Inputs(bound, table.source, None, table.columns or (), table.notices)
+
+
+def shares(options: Options, team: Team) -> Sequence[float]:
+    return options.shares or (1.0,) * team.size
+
+
+def budget(options: Options, share: int) -> int:
+    """The bytes of scenarios that a rank may hold."""
+    return int(min(float(options.memory or share / 2), 0.9 * share))
+
+
+def stream(problem: Problem, purpose: int, team: Team) -> tuple[int, ...]:
+    return (purpose,) if problem._traits.local_size is None else (purpose, team.rank, 0)
+
+
+def _bind(problem: Problem, setting: Setting, team: Team) -> Problem:
+    with team.together():
+        bound = problem._bind(setting)
+        if len(bound.cost) > MAX_VARIABLES:
+            raise InputError(
+                f"The problem has {len(bound.cost):,} variables, and the limit is "
+                f"{MAX_VARIABLES:,}: the exact method works on dense matrices. Use fewer."
+            )
+        if setting.width is not None and bound._traits.width not in (None, setting.width):
+            raise InputError(
+                f"The scenarios have {setting.width} columns, and {bound._traits.name} needs "
+                f"{bound._traits.width}. Give one scenario a row, or parameters that match them."
+            )
+    first = team.share(bound.cost.tolist())
+    with team.together():
+        if len(first) != len(bound.cost) or not np.allclose(first, bound.cost, 1e-9, 0):
+            raise InputError(
+                "The cost differs from rank 0's. Every rank must build the same problem: seed "
+                "whatever is random in it."
+            )
+    return bound
+
+
+def _needed(problem: Problem, options: Options, team: Team) -> int:
+    """The scenarios for --epsilon. Nodes with their own distributions each need a share of it."""
+    assert options.epsilon is not None
+    needed, local = 0, problem._traits.local_size
+    with team.together():
+        if team.rank == 0:
+            parts = team.size if local else 1
+            epsilon, delta = options.epsilon / parts, options.delta / parts
+            needed = parts * sample_size(
+                epsilon, delta, local or len(problem.cost), options.discard
+            )
+    return int(team.broadcast(needed))
+
+
+def _draw(problem: Problem, options: Options, team: Team, share: int) -> Inputs:
+    if problem.sample is None:
+        raise InputError("The problem has no sampler. Give it `sample`, or give --scenarios.")
+    total = options.samples or DEFAULT_SAMPLES
+    bounds = split(total, shares(options, team))
+    if options.epsilon is not None:
+        total = _needed(problem, options, team)
+        equal = problem._traits.local_size is not None
+        bounds = split(total, (1.0,) * team.size if equal else shares(options, team))
+    if total > MAX_SAMPLES:
+        raise InputError(
+            f"That takes {total:,} scenarios, and the limit is {MAX_SAMPLES:.0e}. Raise --epsilon."
+        )
+    first, stop = map(int, bounds[team.rank : team.rank + 2])
+    with team.together():
+        offset = first if problem._traits.local_size is None else 0
+        key = stream(problem, SOLVING, team)
+        drawn = Drawn(problem.sample, options.seed, key, offset, stop - first)
+        size = 8 * drawn.width * drawn.count
+        if size <= float(options.memory or 0):
+            memory.require(size, share, "The scenarios", "Lower --memory to have them redrawn.")
+        source = drawn.in_memory() if size <= budget(options, share) else drawn
+    notice = "The scenarios do not fit in memory, so each sweep draws them again from the seed."
+    return Inputs(problem, source, drawn, (), (notice,) * int(team.max(int(source is drawn))))
+
+
+def _from_array(problem: Problem, scenarios: Any, team: Team) -> Inputs:
+    with team.together():
+        try:
+            if np.iscomplexobj(scenarios):
+                raise TypeError("they are complex")
+            rows = np.asarray(scenarios, dtype=float)
+            if rows.ndim == 0 or (len(rows) and not rows.size):
+                raise ValueError(f"their shape is {rows.shape}")
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"scenarios must be a path, or an array of real numbers with a row each: {error}."
+            ) from None
+        rows = rows.reshape(len(rows), -1) if len(rows) else rows
+        if rows.size and not np.isfinite([rows.min(), rows.max()]).all():
+            row, column = np.argwhere(~np.isfinite(rows))[0]
+            raise InputError(
+                f"Scenario {row} holds {rows[row, column]} in column {column}, both counted from "
+                "0. Mend that row, or remove it."
+            )
+    widths = team.allgather(rows.shape[1] if len(rows) else 0)
+    width = max(int(widths.max()), 1)
+    if (widths[widths > 0] != width).any():
+        raise InputError(f"The ranks' scenarios have {set(widths.tolist())} columns. Match them.")
+    rows = rows.reshape(len(rows), width).view()
+    rows.flags.writeable = False
+    named = getattr(scenarios, "columns", ())
+    columns = tuple(team.share([str(name) for name in named]))
+    setting = Setting(team.rank, team.size, width if widths.any() else None, columns or None)
+    bound = _bind(problem, setting, team)
+    if bound._traits.prepare is not None:
+        if bound._traits.lookback and np.count_nonzero(widths) > 1:
+            raise InputError(
+                "Each scenario here comes from consecutive rows, and an array split among ranks "
+                "would lose those between them. Give a file, or work out the scenarios first."
+            )
+        with team.together():
+            rows = bound._traits.prepare(rows) if len(rows) else rows
+    return Inputs(bound, InMemory(rows), None, columns)
+
+
+def _refuse_copies(source: Source, counts: np.ndarray, team: Team) -> None:
+    if team.size == 1 or (counts != counts[0]).any():
+        return
+    for whole in (False, True):  # the first row nearly always settles it
+        with team.together():
+            own = identity.of_rows(source if whole else InMemory(source.read(0, 1)), team)
+        if (team.allgather(own) != own).any():
+            return
+    raise InputError(
+        f"Every rank was given the same {counts[0]} scenarios. Each would count {team.size} times, "
+        "and the risk bound would be wrong. Give each rank its own part, such as "
+        "scenarios=rows[comm.rank::comm.size], or the path of one file for all."
+    )

@@ -1,0 +1,46 @@
+"""The methods, one a file, and which of them a set of options asks for."""
+
+from ..model.errors import InputError
+from ..model.options import Options, flag
+from .active_constraints import ActiveConstraints
+from .admm import Admm
+from .base import Method
+from .cutting_plane import CuttingPlane
+from .primal_dual import PrimalDual
+from .primal_dual_textbook import TextbookPrimalDual
+from .random_projection import RandomProjection
+from .random_projection_textbook import TextbookRandomProjection
+
+_TUNED = (PrimalDual, RandomProjection, CuttingPlane, ActiveConstraints, Admm)
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in _TUNED}
+TEXTBOOK: dict[str, type[Method]] = {
+    kind.name: kind for kind in (TextbookPrimalDual, TextbookRandomProjection)
+}
+
+
+def stages_for(options: Options) -> tuple[type[Method], ...]:
+    """The methods to run, in order. Refuses options that the methods cannot honour."""
+    name, table = options.method, TEXTBOOK if options.textbook else METHODS
+    if name not in ("auto", *METHODS):
+        raise InputError(f"--method is {name!r}. Choose from auto, {', '.join(METHODS)}.")
+    if name not in ("auto", *table):
+        raise InputError(f"--textbook does not apply to {name}. Use {' or '.join(TEXTBOOK)}.")
+    first = table[name if name != "auto" else (PrimalDual, RandomProjection)[options.directed].name]
+    stages = (first, CuttingPlane) if name == "auto" else (first,)
+    if options.directed and first.needs_undirected:
+        raise InputError(
+            f"{name} needs links that work both ways. Leave out --directed, or use "
+            "random-projection or auto."
+        )
+    if options.link_failure and not first.bears_link_failure:
+        raise InputError(f"{name} cannot bear --link-failure. Leave it out, or use auto.")
+    if options.discard and stages[-1] is not CuttingPlane:
+        raise InputError(f"{name} cannot --discard. Use auto or cutting-plane.")
+    for constant in ("step", "penalty", "beta"):
+        if getattr(options, constant) is not None and constant not in first.constants:
+            form = " with --textbook" if options.textbook else " without --textbook"
+            raise InputError(
+                f"{flag(constant)} has no part in {first.name}{form * (first.name in TEXTBOOK)}. "
+                "Leave it out, or choose the method it belongs to."
+            )
+    return stages

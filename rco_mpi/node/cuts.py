@@ -1,0 +1,84 @@
+"""Cuts: linear functions that lie below a constraint everywhere."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import Array, Indices
+from ..model.oracle import Oracle
+from .scales import EPS
+
+FIXED = -1  # the owner of a cut that needs no scenario
+_KEY = np.array([0x1E3779B97F4A7C15, 1, 0x2545F4914F6CDD1D], np.int64)
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Each cut reads ``value + gradient @ (y - x) <= 0``, for the point x that its holder is at.
+
+    A row of `table` is a cut's name (owner, scenario, which of its constraints), its value and
+    its gradient.
+    """
+
+    table: Array
+
+    @classmethod
+    def of(cls, names: Any, values: Array, gradients: Array) -> Cuts:
+        return cls(np.column_stack([names, values, gradients]))
+
+    @classmethod
+    def none(cls, size: int) -> Cuts:
+        return cls(np.empty((0, size + 4)))
+
+    @classmethod
+    def fixed(cls, oracle: Oracle, x: Array) -> Cuts:
+        names = np.zeros((oracle.fixed_count, 3))
+        names[:, 0], names[:, 2] = FIXED, np.arange(oracle.fixed_count)
+        return cls.of(names, *oracle.fixed(x))
+
+    @property
+    def names(self) -> Array:
+        return self.table[:, :3]
+
+    @property
+    def values(self) -> Array:
+        return self.table[:, 3]
+
+    @property
+    def gradients(self) -> Array:
+        return self.table[:, 4:]
+
+    @property
+    def keys(self) -> Indices:
+        return keys(self.names)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, which: Any) -> Cuts:
+        return Cuts(self.table[which])
+
+    def __add__(self, other: Cuts) -> Cuts:
+        return Cuts(np.vstack([self.table, other.table]))
+
+    def moved(self, step: Array, numerical: bool) -> Cuts:
+        """The same cuts seen from x + step, lowered by the rounding error so that they stay true."""
+        table = self.table.copy()
+        error = (1e-10 if numerical else 2 * EPS) * (np.abs(self.gradients) @ np.abs(step))
+        table[:, 3] += self.gradients @ step - error - EPS * np.abs(self.values)
+        return Cuts(table)
+
+
+def keys(names: Array) -> Indices:
+    """One number for each name."""
+    return (names.astype(np.int64) * _KEY).sum(axis=1)
+
+
+def totals(names: Array, multipliers: Array) -> Array:
+    """A row (name, sum of its multipliers) for each name that has a positive one."""
+    names, multipliers = names[multipliers > 0], multipliers[multipliers > 0]
+    _, first, group = np.unique(keys(names), return_index=True, return_inverse=True)
+    return np.column_stack([names[first], np.bincount(group, multipliers, len(first))])

@@ -1,0 +1,82 @@
+"""Which bounds hold for a run, and the promise in plain words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context, Decimal
+
+from ..model.options import Options
+from ..model.result import Risk
+from .bounds import posterior_epsilon, prior_epsilon, two_sided
+
+
+def without_bound(options: Options, reason: str, discarded: int = 0) -> Risk:
+    return Risk(options.delta, discarded=discarded, statement=f"No risk bound: {reason}.")
+
+
+def certify(
+    options: Options, samples: int, variables: int, support: int, discarded: int, given: bool
+) -> Risk:
+    """The bounds for a checked, determined optimum. `given`: the scenarios were not drawn here.
+
+    The options alone choose the bound that is promised: picking the smaller one afterwards would
+    spend delta twice.
+    """
+    delta = options.delta
+    if options.discard:
+        # The bound is for a number fixed beforehand. If fewer could go, cover every number.
+        spent = delta if discarded == options.discard else delta / (options.discard + 1)
+        prior = prior_epsilon(samples, spent, variables, options.discard)
+        return Risk(delta, support, discarded, None, prior, None, _promise(delta, prior, given))
+    prior = prior_epsilon(samples, delta, variables)
+    posterior = posterior_epsilon(samples, support, delta)
+    statement = _promise(delta, prior if options.epsilon else posterior, given)
+    return Risk(delta, support, 0, posterior, prior, two_sided(samples, support, delta), statement)
+
+
+def certify_by_node(
+    options: Options, counts: Sequence[int], variables: int, supports: Sequence[int], given: bool
+) -> Risk:
+    """The bounds when each node has a distribution of its own.
+
+    With the other nodes' scenarios held fixed, a node's own form an ordinary scenario problem.
+    So each node gets a bound at delta / m, and their sum covers a violation anywhere.
+    """
+    delta, each = options.delta, options.delta / len(counts)
+    priors = [prior_epsilon(count, each, variables) if count else 1.0 for count in counts]
+    posteriors = [
+        posterior_epsilon(count, support, each) if count else 1.0
+        for count, support in zip(counts, supports, strict=True)
+    ]
+    prior, posterior = min(1.0, sum(priors)), min(1.0, sum(posteriors))
+    promised = priors if options.epsilon else posteriors
+    statement = (
+        f"With confidence {_confidence(delta)}, a new scenario at any one node violates that "
+        f"node's constraint with probability at most {_percent(max(promised))}, and new scenarios "
+        f"at all nodes violate some constraint with probability at most "
+        f"{_percent(min(1.0, sum(promised)))}." + _ASSUMED * given
+    )
+    return Risk(delta, sum(supports), 0, posterior, prior, None, statement)
+
+
+_ASSUMED = " The rows are assumed independent, and drawn from the distribution of the new one."
+
+
+def _promise(delta: float, epsilon: float, given: bool) -> str:
+    return (
+        f"With confidence {_confidence(delta)}, a new scenario violates this solution with "
+        f"probability at most {_percent(epsilon)}." + _ASSUMED * given
+    )
+
+
+def _percent(probability: float) -> str:
+    """To three digits, rounded up so that the sentence stays true."""
+    value = Context(3, ROUND_CEILING).create_decimal(Decimal(repr(float(probability))) * 100)
+    return f"{value.normalize():f}%"
+
+
+def _confidence(delta: float) -> str:
+    digits = 3 - math.floor(math.log10(delta))
+    rounded = Decimal(repr(delta)).quantize(Decimal(10) ** -digits, ROUND_CEILING)
+    return f"{((1 - rounded) * 100).normalize():f}%"

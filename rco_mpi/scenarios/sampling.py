@@ -1,0 +1,116 @@
+"""Scenarios drawn from a seed, the same at any number of ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import Array, Indices
+from ..model.errors import InputError
+from .source import InMemory, Source
+
+SOLVING, VALIDATING = 0, 1  # streams of the seed; the graph's is 2
+
+# Changing either changes what every seed draws, and old checkpoints could not be resumed.
+_BLOCK_ROWS, _BLOCK_NUMBERS = 8192, 2**20
+_NARROW = 16  # rows up to this width are stored by column, which suits vector instructions
+
+Draw = Callable[[np.random.Generator, int], Any]
+
+
+class Drawn(Source):
+    """Rows `first` to `first + count` of an endless table, drawn again whenever they are read.
+
+    Each block of the table has its own stream of the seed, so a node draws only the blocks it
+    has a part of.
+    """
+
+    def __init__(
+        self, sample: Any, seed: int, stream: tuple[int, ...], first: int, count: int
+    ) -> None:
+        self._draw, self._seed, self._stream = _as_function(sample), seed, stream
+        self._first, self.count, self.width = first, count, 0
+        trial = self._rows(0, 7)
+        self.width = trial.shape[1]
+        varies = (trial != trial[0]).any()
+        if (self._rows(0, 7) != trial).any() or (varies and (self._rows(1, 7) == trial).all()):
+            raise InputError(
+                "The sampler does not follow the generator it is given, so its scenarios would "
+                "be repeated or could not be reproduced. In draw(rng, count), take all random "
+                "numbers from rng."
+            )
+        self._block = int(np.clip(_BLOCK_NUMBERS // self.width, 1, _BLOCK_ROWS))
+        self._last: tuple[int, Array] = (-1, trial)
+
+    def _rows(self, block: int, count: int) -> Array:
+        sequence = np.random.SeedSequence(self._seed, spawn_key=(*self._stream, block))
+        rows = np.asarray(self._draw(np.random.default_rng(sequence), count))
+        if rows.dtype.kind not in "fiub":
+            raise InputError(f"The sampler returned {rows.dtype} values. It must return numbers.")
+        if (
+            rows.ndim == 0
+            or len(rows) != count
+            or not rows.size
+            or (self.width and rows.size != count * self.width)
+        ):
+            raise InputError(
+                f"The sampler returned shape {rows.shape} when asked for {count} scenarios. It "
+                f"must return ({count}, l), with the same l every time."
+            )
+        rows = rows.reshape(count, -1).astype(float, copy=False)
+        flat = rows.ravel("K")
+        if not (flat.dot(flat) < np.inf or np.isfinite(flat).all()):
+            row = int(np.isfinite(rows).all(axis=1).argmin())
+            raise InputError(
+                f"The sampler returned NaN or infinity, in scenario {row} of a draw of {count}: "
+                f"{rows[row][:6].tolist()}. Make it return finite numbers."
+            )
+        return rows
+
+    def _pieces(self, start: int, stop: int, size: int) -> Iterator[tuple[int, Array]]:
+        while start < stop:
+            block, offset = divmod(self._first + start, self._block)
+            if self._last[0] != block:
+                self._last = block, self._rows(block, self._block)
+            piece = self._last[1][offset : offset + min(size, stop - start)]
+            yield start, piece
+            start += len(piece)
+
+    def blocks(self, size: int, stop: int | None = None) -> Iterator[tuple[int, Array]]:
+        return self._pieces(0, self.count if stop is None else stop, size)
+
+    def read(self, start: int, stop: int) -> Array:
+        rows = np.empty((stop - start, self.width), order="F" if self.width <= _NARROW else "C")
+        for at, piece in self._pieces(start, stop, self._block):
+            rows[at - start : at - start + len(piece)] = piece
+        return rows
+
+    def take(self, rows: Indices) -> Array:
+        taken = np.empty((len(rows), self.width))
+        blocks = (self._first + rows) // self._block
+        for block in np.unique(blocks):
+            where = blocks == block
+            drawn = self._rows(int(block), self._block)
+            taken[where] = drawn[(self._first + rows[where]) % self._block]
+        return taken
+
+    def in_memory(self) -> InMemory:
+        return InMemory(self.read(0, self.count))
+
+
+def _as_function(sample: Any) -> Draw:
+    if hasattr(sample, "rvs"):
+        return lambda rng, count: sample.rvs(size=count, random_state=rng)
+    if hasattr(sample, "sample") and hasattr(sample, "icdf"):  # scipy.stats.Normal and its kin
+        return lambda rng, count: sample.sample(count, rng=rng)
+    if isinstance(sample, list | tuple) and sample:
+        parts = [_as_function(part) for part in sample]
+        return lambda rng, count: np.hstack([np.reshape(f(rng, count), (count, -1)) for f in parts])
+    if callable(sample):
+        function: Draw = sample
+        return function
+    raise InputError(
+        "sample must be a function draw(rng, count), a scipy.stats distribution, or a list of them."
+    )
