@@ -104,7 +104,8 @@ def _draw_spreads(figure: Figure, runs: Sequence[Run]) -> None:
         if found := len(run.result.support):
             values.plot(0, found, "C3o", label=f"support scenarios: {found:,}")
             values.legend()
-        values.set(yscale="log", ylim=(0.5, None), title=caption(run.path), ylabel="scenarios")
+        values.set(yscale="log", ylim=(0.5, None), title=caption(run.path))
+        values.set_ylabel(f"scenarios, of {int(counts.sum()):,} counted")
         values.set_xlabel("constraint value at x (violated above 0)")
         _draw_support(support, run)
 
