@@ -103,10 +103,10 @@ def lasso(rows, X, b):
 
 
 def penalised_lasso(X, b, c):
-    """The optimum and solution of min ||b - X v|| + sum(c |v|)."""
+    """The optimum of min ||b - X v|| + sum(c |v|)."""
     cp = _cvxpy()
     v = cp.Variable(X.shape[1])
-    return _least(cp.norm(b - X @ v) + c @ cp.abs(v), []), v.value
+    return _least(cp.norm(b - X @ v) + c @ cp.abs(v), [])
 
 
 def moments(rows, mean, covariance, pieces, constraints=()):
@@ -260,7 +260,7 @@ SETUPS = {
     "mpc-state-limits": _mpc_with_state_limits,
     "networked-ball": _networked_on_a_ball,
     "moments-shortfall": _moments_of_a_shortfall,
-    "lmi-floor-active": partial(_lmi, speed=4),
+    "lmi-floor-active": partial(_lmi, speed=3),
 }
 
 
