@@ -10,7 +10,7 @@ from ..model.result import Result, Scenario, Stage
 from ..plots.text import legible, number, scenario_name, solution
 
 _WIDTH, _INDENT = 100, 15
-_MOST_VARIABLES, _MOST_SCENARIOS = 12, 25
+_MOST_COLUMNS, _MOST_VARIABLES, _MOST_SCENARIOS = 12, 24, 25
 
 
 def summary(result: Result) -> str:
@@ -32,7 +32,7 @@ def entries(result: Result) -> list[tuple[str, str]]:
             f"{result.problem}, {_count(result.samples, 'scenario')} on "
             f"{_count(result.ranks, 'rank')}",
         ),
-        ("columns", _abridge(result.columns, _MOST_VARIABLES)),
+        ("columns", _abridge(result.columns, _MOST_COLUMNS)),
     ]
     if values := [f"{name} = {number(value, 8)}" for name, value in solution(result)]:
         if len(values) > _MOST_VARIABLES:

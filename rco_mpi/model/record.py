@@ -68,6 +68,7 @@ class Run:
     path: str
     result: Result
     options: dict[str, Any]
+    identity: dict[str, str]
     versions: dict[str, str]
     stages: tuple[str, ...]
     curves: Array

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 _TITLES = (
     "objective",
-    "distance from the last objective",
-    "largest violation",
+    "distance from the optimal objective",
+    "largest violation on the nodes' working sets",
     "disagreement: farthest node from the mean",
 )
 _DRAWABLE = 1e100  # a diverging run goes on to values at which Matplotlib overflows
@@ -30,7 +30,7 @@ _FEW_RECORDS = 60
 def draw_convergence(figure: Figure, runs: Sequence[Run]) -> None:
     """Colours tell stages apart in one run, and runs in several; a diamond starts a stage."""
     panels = list(figure.subplots(2, 2, sharex=True).flat)
-    measures = [_measures(run) for run in runs]
+    measures = [_measures(run, _optimum(run, runs)) for run in runs]
     for column, (axes, title) in enumerate(zip(panels, _TITLES, strict=True)):
         for number, (run, values) in enumerate(zip(runs, measures, strict=True)):
             if len(runs) == 1:
@@ -43,6 +43,9 @@ def draw_convergence(figure: Figure, runs: Sequence[Run]) -> None:
         axes.set_title(title)
         if column:
             _log_down_to_zero(axes, np.concatenate([values[:, column] for values in measures]))
+    if all(np.isnan(values[:, 1]).all() for values in measures):
+        panels[1].set_yticks([])
+        panels[1].text(0.5, 0.5, "no optimum is known", ha="center", transform=panels[1].transAxes)
     last = max(run.curves[-1, 0] for run in runs)
     if last > 200:
         panels[0].set_xscale("symlog", linthresh=1, linscale=0.3)
@@ -57,11 +60,24 @@ def draw_convergence(figure: Figure, runs: Sequence[Run]) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=2)
 
 
-def _measures(run: Run) -> Array:
+def _optimum(run: Run, runs: Sequence[Run]) -> float:
+    """The run's own optimum, or that of one compared with it which differs only in method."""
+
+    def question(one: Run) -> object:
+        return {**one.identity, "method": ""}, one.options.get("discard")
+
+    for other in (run, *runs):
+        found = other.result
+        if found.status == "optimal" and question(other) == question(run):
+            return np.nan if found.objective is None else found.objective
+    return np.nan
+
+
+def _measures(run: Run, optimum: float) -> Array:
     values = np.where(np.abs(run.curves[:, 2:]) < _DRAWABLE, run.curves[:, 2:], np.nan)
     values[np.abs(values) < 1 / _DRAWABLE] = 0.0
     objective = values[:, 0]
-    return np.column_stack([objective, np.abs(objective - objective[-1]), values[:, 1:]])
+    return np.column_stack([objective, np.abs(objective - optimum), values[:, 1:]])
 
 
 def _stage_starts(run: Run) -> Indices:

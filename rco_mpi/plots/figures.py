@@ -99,11 +99,11 @@ def _draw_spreads(figure: Figure, runs: Sequence[Run]) -> None:
     for run, (values, support) in zip(runs, panels, strict=True):
         assert run.spread is not None
         edges, counts = run.spread
-        values.stairs(counts, edges, fill=True)
+        values.stairs(counts, edges, fill=True, color="C0", alpha=0.45)
         values.axvline(0, color="0.3", lw=0.8)
         if found := len(run.result.support):
             values.plot(0, found, "C3o", label=f"support scenarios: {found:,}")
-            values.legend()
+            values.legend(frameon=True)
         values.set(yscale="log", ylim=(0.5, None), title=caption(run.path))
         values.set_ylabel(f"scenarios, of {int(counts.sum()):,} counted")
         values.set_xlabel("constraint value at x (violated above 0)")

@@ -42,6 +42,7 @@ def read_run(path: str) -> Run:
             if finished
             else _provisional(file, path, running or in_use(path)),
             options=json.loads(file["options"][()]),
+            identity=json.loads(file["identity"][()]),
             versions=json.loads(file["versions"][()]),
             stages=_texts(file["history/stages"]),
             curves=np.vstack([earlier_curves(file), own_curves(file, count)]),

@@ -32,8 +32,8 @@ def test_the_summary_tells_the_whole_outcome():
 
 def test_long_lists_are_abridged_and_say_by_how_much():
     many = {"x": np.arange(200.0), "names": (), "support": [Scenario(0, k) for k in range(200)]}
-    assert len(summary(result(**many)).splitlines()) < 40
-    assert "x[9] = 9 ... 189 more; --json gives them all x[199] = 199" in words(**many)
+    assert len(summary(result(**many)).splitlines()) < 50
+    assert "x[21] = 21 ... 177 more; --json gives them all x[199] = 199" in words(**many)
     assert "node 0 row 24 and 175 more" in words(**many)
 
 

@@ -36,6 +36,15 @@ def test_each_stage_is_drawn_from_its_records_and_its_start_is_marked(run):
     assert mark.get_xdata()[0] == 19
 
 
+def test_a_run_without_an_optimum_borrows_one_only_from_the_same_problem(run):
+    unfinished = replace(run, result=result(status="round_limit", objective=9.0))
+    figure = Figure(layout="constrained")
+    draw_convergence(figure, [unfinished, replace(unfinished, identity={"data": "other"}), run])
+    same, other, _ = (line.get_ydata() for line in figure.axes[1].lines[::2])
+    assert np.allclose(same, 1 / np.arange(1, 32))
+    assert np.isnan(other).all()
+
+
 def test_names_are_drawn_as_they_are_written(run):
     label = r"$\oops$ <b> 日本"
     odd = replace(run, path="_$a^$.h5", result=result(support=(Scenario(0, 0, None, label, 1.0),)))
@@ -48,7 +57,7 @@ def test_names_are_drawn_as_they_are_written(run):
 )
 def test_extreme_histories_are_drawn_without_complaint(run, values):
     curves = np.array([[k, 0, value, value, value] for k, value in enumerate(values)])
-    assert "largest violation" in texts([replace(run, curves=curves)], "convergence")
+    assert "objective" in texts([replace(run, curves=curves)], "convergence")
 
 
 def test_an_undirected_link_counts_once_and_a_directed_one_points_at_its_target():
