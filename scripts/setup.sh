@@ -73,7 +73,7 @@ install_parallel_h5py() {
         echo "Building h5py for parallel HDF5 (about two minutes, once)"
         # An isolated build would first compile an old mpi4py, which takes far longer. And pip's
         # own cache cannot tell a serial build from a parallel one.
-        pip install --upgrade 'setuptools>=77' wheel cython pkgconfig || return
+        pip install --upgrade pip 'setuptools>=77' wheel cython pkgconfig || return
         CC=mpicc CFLAGS='-O1 -g0' HDF5_MPI=ON pip wheel --no-build-isolation --no-cache-dir \
             --no-binary=h5py --no-deps --wheel-dir "$cache" h5py || return
     fi
