@@ -138,6 +138,8 @@ def slurm():
             "OMPI_MCA_hwloc_base_binding_policy": "none",
             "PRTE_MCA_hwloc_default_binding_policy": "none",
         }
+        if "HYDRA" in launch.wait(launch.start([launch.MPIEXEC, "--version"])).stdout:
+            env["RCO_MPI_LAUNCHER"] = "srun --mpi=pmi2"
         with contextlib.closing(Host("localhost", env)) as host:
             host.run("sh", "-ec", DAEMONS, cwd=home)
             until(lambda: "idle" in host.run("sinfo", check=False).stdout, "Slurm to start")

@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from rco_mpi import load
 
-SRUN = "srun --mpi=pmix"
+MPIEXEC = {"RCO_MPI_LAUNCHER": "mpiexec"}
 # The least 1-norm ball around points. Until the job has been requeued often enough, it stops in
 # mid-run, says so, and waits for a signal, which it passes on to the solver's own handler.
 PAUSING_MODEL = """
@@ -54,10 +54,9 @@ def points(folder):
 MODEL = ("my model.py", "--scenarios", "my points.csv")
 
 
-@pytest.mark.parametrize("launcher", [SRUN, "mpiexec"])
-def test_solve_passes_its_arguments_on(sbatch, launcher):
+def test_solve_passes_its_arguments_on(sbatch):
     radius = points(sbatch.folder)
-    job = sbatch("solve.sbatch", *MODEL, "--set", "requeues=0", env={"RCO_MPI_LAUNCHER": launcher})
+    job = sbatch("solve.sbatch", *MODEL, "--set", "requeues=0", env=MPIEXEC)
     assert job.wait() == [0]
     (result,) = results(job)
     assert (result.status, result.ranks) == ("optimal", 2)
@@ -117,14 +116,15 @@ def assert_finished(job, radius, requeues):
     assert result.objective == pytest.approx(radius, rel=1e-6)
 
 
-@pytest.mark.parametrize("launcher", [SRUN, pytest.param("mpiexec", marks=pytest.mark.slow)])
-def test_long_requeues_itself_when_warned(sbatch, launcher):
+@pytest.mark.parametrize("env", [{}, pytest.param(MPIEXEC, marks=pytest.mark.slow)])
+def test_long_requeues_itself_when_warned(sbatch, env):
     radius = points(sbatch.folder)
-    job = sbatch("long.sbatch", *MODEL, env={"RCO_MPI_LAUNCHER": launcher})
+    job = sbatch("long.sbatch", *MODEL, env=env)
     warn(job)
     assert_finished(job, radius, requeues=1)
 
 
+@pytest.mark.slow
 def test_long_gives_up_after_too_many_requeues(sbatch):
     points(sbatch.folder)
     job = sbatch("long.sbatch", *MODEL, env={"RCO_MPI_MAX_REQUEUES": "0"})
