@@ -135,4 +135,4 @@ class ActiveConstraints(Method):
         state = self.state
         if self.node.rank or state.ending != Ending.OPTIMAL:
             return None
-        return Evidence(state.cuts.moved(x - state.x, self.node.oracle.numerical), state.tie_broken)
+        return Evidence(state.cuts.moved(x - state.x, self.node.oracle), state.tie_broken)

@@ -24,13 +24,14 @@ def differentiate(
 
     Where the steps straddle a kink they shrink, and at last move just off it.
     """
-    step = np.cbrt(_EPS * np.maximum(np.abs(x) / units, 1.0)) * units
+    magnitude = max(float((np.abs(x) / units).max()), 1.0)  # rounding grows with it
+    step = np.cbrt(_EPS * min(magnitude, 1e3)) * max(magnitude / 1e3, 1.0) * units
     aside = np.sin(1.0 + np.arange(len(x)) ** 2)
     gradients, kinked = _quotients(function, x, step, lower, upper)
     for shrink, steps_aside in _ATTEMPTS[1:]:
         if not kinked.any():
             break
-        short = np.maximum(step * shrink, 1e4 * _EPS * np.abs(x))
+        short = np.maximum(step * shrink, 1e5 * _EPS * magnitude * units)
         point = np.clip(x + steps_aside * short * aside, lower, upper)
         closer, still_kinked = _quotients(function, point, short, lower, upper)
         gradients[kinked] = closer[kinked]

@@ -64,10 +64,13 @@ class Cuts:
     def __add__(self, other: Cuts) -> Cuts:
         return Cuts(np.vstack([self.table, other.table]))
 
-    def moved(self, step: Array, numerical: bool) -> Cuts:
+    def moved(self, step: Array, oracle: Oracle) -> Cuts:
         """The same cuts seen from x + step, lowered by the rounding error so that they stay true."""
         table = self.table.copy()
-        error = (1e-10 if numerical else 2 * EPS) * (np.abs(self.gradients) @ np.abs(step))
+        error = 1e-12 * (np.abs(self.gradients) @ np.abs(step))
+        if oracle.numerical:  # then even a slope of zero is uncertain
+            sizes = (np.abs(self.gradients) * oracle.units).max(axis=1)
+            error += 1e-8 * sizes * (np.abs(step) / oracle.units).sum()
         table[:, 3] += self.gradients @ step - error - EPS * np.abs(self.values)
         return Cuts(table)
 

@@ -33,6 +33,7 @@ class Bundle:
     damping: float = 1.0
     length: float = 0.0
     overshoot: float = 0.0
+    creeping: int = 0
 
     @classmethod
     def empty(cls, size: int) -> Bundle:
@@ -70,6 +71,9 @@ class Bundle:
         self.cuts, self.ages = self.cuts[others], self.ages[others]
         self.active = self.active[(self.active[:, :2] != (owner, scenario)).any(axis=1)]
 
+    def clear(self) -> None:
+        self.cuts, self.ages = self.cuts[:0], self.ages[:0]
+
     def restart(self, damping: float = 1.0) -> None:
         self.damping, self.length, self.overshoot = damping, 0.0, 0.0
 
@@ -106,10 +110,14 @@ class Bundle:
 
         length = float(np.linalg.norm(step))
         slow = length > 0.05 * self.length and self.damping * length > frame.precision / 10
+        slow &= self.damping * length**2 > 3e-3 * (strengths @ (step @ axes) ** 2)
         if slow and overshoot <= 0.1 * self.length and frame.cost.any():
             self.damping /= 8
+        # Down a steep wall, such as an exponential's, Newton steps all have the same length.
+        alike = abs(length - self.length) < 0.1 * length and overshoot > 0.9 * length
+        self.creeping = self.creeping + 1 if alike else 0
         self.length, self.overshoot = length, overshoot
-        return step, multipliers
+        return step * 2.0 ** np.clip(self.creeping - 2, 0, 30), multipliers
 
     def note(self, frame: Frame, multipliers: Array) -> None:
         """Record which cuts a step or a proof leant on."""

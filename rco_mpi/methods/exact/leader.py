@@ -36,6 +36,7 @@ class Plan:
 
     stride: of the next sweep; 0 once only full sweeps at exact optima remain.
     face: during a tie-break, the steps left, in the scales' basis. anchor: where it began.
+    reach: how far from the scales' centre the last sweep after a long step was.
     settled: the violation at the point being swept for the last time, or -1.
     best, idle, nearly: the least error for this goal, the steps since it last halved, and the
         steps spent within the tolerance but short of the aim.
@@ -51,6 +52,7 @@ class Plan:
     heaviest: Array = field(default_factory=lambda: np.empty(0))
     last_step: Array = field(default_factory=lambda: np.empty(0))
     sign: float = 1.0
+    reach: float = 0.0
     settled: float = -1.0
     best: float = np.inf
     idle: int = 0
@@ -72,6 +74,8 @@ class Leader:
     def __init__(self, node: Node, plan: Plan, options: Options) -> None:
         self.node, self.oracle, self.plan, self.tol = node, node.oracle, plan, options.tol
         self.bundle, self.x = plan.bundle, plan.order.x
+        if plan.goal == FEASIBLE_FAR:
+            self.tol = 1e-10 * HORIZON
 
     def hear(self, report: Report) -> None:
         """Take the report on `plan.order`, and put the next order in its place."""
@@ -89,7 +93,7 @@ class Leader:
 
     def _decide(self, report: Report) -> Order:
         plan, order, x, scales = self.plan, self.plan.order, self.x, self.node.scales
-        if report.overflow:
+        if report.overflow or (len(plan.last_step) and report.cuts.table.max(initial=0) > 1e120):
             return self._retreat()
         if not np.isnan(order.recall):
             objective = self.oracle.objective(x)
@@ -98,6 +102,8 @@ class Leader:
                 self.bundle.forget(order.drop_owner, order.drop_scenario)
                 self._pursue(COST)
             return order
+        if order.rescale and self.oracle.numerical:  # older slopes had steps in the wrong units
+            self.bundle.clear()
         fresh = report.cuts
         self._absorb(fresh)
         allowed = allowance(fresh.gradients, x, scales, self.tol)
@@ -108,7 +114,7 @@ class Leader:
             self._pursue(min(plan.goal, COST))
         if order.rescale and len(plan.last_step) and scales.basis.size:
             length = np.linalg.norm(np.linalg.lstsq(scales.basis, plan.last_step)[0])
-            self.bundle.restart(1 / max(1.0, 8 * float(length)))
+            self.bundle.restart(1 / max(30.0, 8 * float(length)))
             plan.best = np.inf
 
         frame, curvature = self._frame(report.curvature)
@@ -124,7 +130,8 @@ class Leader:
         self.bundle.note(frame, multipliers)
 
         length = float(np.linalg.norm(step))
-        if plan.goal == COST and plan.stride and length < 1e-3:
+        stale = not (order.rescale or scales.fit(x))
+        if plan.goal == COST and length < 1e-3 and (plan.stride or stale):
             stride, plan.stride, plan.best = plan.stride, plan.stride // _WIDENING, np.inf
             plan.stride *= plan.stride > 1
             return Order(self._move(step), rescale=True, stride=stride)
@@ -137,7 +144,7 @@ class Leader:
         scales = self.node.scales
         margins = 1e3 * allowance(fresh.gradients, self.x, scales, 1e-7)
         name = self.bundle.contradicts(fresh, margins + 1e-5 * np.abs(fresh.values))
-        if name is not None:
+        if name is not None and scales.distance(self.x) < 100:  # further off, rounding may be why
             what = f"constraint of scenario {name[1]:.0f} of rank {name[0]:.0f}"
             self.node.team.fail(
                 InputError(
@@ -176,7 +183,7 @@ class Leader:
         improved = error < plan.best / 2 or length > 1
         plan.best, plan.idle = (error, 0) if improved else (plan.best, plan.idle + 1)
         plan.nearly += error <= 0.5
-        exact = error <= 0.5 and violation <= _AIM and length <= self.tol * _AIM
+        exact = error <= 0.5 and violation <= _AIM and length <= 3 * self.tol
         if exact or (error <= 0.5 and plan.nearly > 5) or plan.idle > 50 + 3 * self.oracle.size:
             return proof or frame.optimality(self.tol)
         return None
@@ -185,7 +192,7 @@ class Leader:
         plan, scales = self.plan, self.node.scales
         if plan.goal >= 0 and max(violation, proof.error) > 1:
             return self._abandon_tie()
-        if plan.goal < 0 and not (scales.fit(self.x) or plan.order.rescale):
+        if plan.goal in (COST, FEASIBLE_HOME) and not (scales.fit(self.x) or plan.order.rescale):
             self._pursue(plan.goal)
             return Order(self.x, rescale=True)
         if violation > 1:
@@ -233,17 +240,24 @@ class Leader:
             return Order(self.x, Ending.NOT_ATTAINED)
         # Out there rounding hides contradictions, so look for a feasible point near the start.
         self._pursue(FEASIBLE_HOME)
-        self._shift(scales.origin)
+        self.bundle.clear()
         plan.last_step = np.zeros_like(self.x)
-        return Order(self.x, rescale=True)
+        return Order(scales.origin, rescale=True)
 
     def _advance(self, step: Array) -> Order:
         """After a long step, sweep: the working sets may be unbounded though the problem is not."""
-        x = self._move(step)
-        if self.plan.goal == COST and self._travel() > HORIZON:
+        plan, scales, x = self.plan, self.node.scales, self._move(step)
+        if plan.goal == COST and self._travel() > HORIZON:
             self._pursue(FEASIBLE_FAR)
-        if self.plan.goal < 0 and self.node.scales.distance(x) > 100:
-            return Order(x, rescale=True, stride=max(self.plan.stride, 1))
+        if plan.goal not in (COST, FEASIBLE_HOME):
+            return Order(x)
+        distance = scales.distance(x)
+        if distance > 10 and (np.abs(plan.last_step) / scales.units).max() < 1e-4 * distance:
+            plan.reach = 0.0
+            return Order(x, rescale=True)
+        if distance > 100 * max(plan.reach, 1.0):
+            plan.reach = distance
+            return Order(x, stride=max(plan.stride, 1))
         return Order(x)
 
     def _retreat(self) -> Order:
@@ -267,7 +281,7 @@ class Leader:
     def _pursue(self, goal: int) -> None:
         plan = self.plan
         plan.goal, plan.settled, plan.best, plan.idle, plan.nearly = goal, -1.0, np.inf, 0, 0
-        self.bundle.restart(min(1.0, 64 * self.bundle.damping) if goal == COST else 1.0)
+        self.bundle.restart(min(1.0, 8 * self.bundle.damping) if goal == COST else 1.0)
         if goal == COST:
             self.bundle.ages = np.maximum(self.bundle.ages, 0.0)
 
@@ -278,5 +292,5 @@ class Leader:
         return self.x
 
     def _shift(self, x: Array) -> None:
-        self.bundle.cuts = self.bundle.cuts.moved(x - self.x, self.oracle.numerical)
+        self.bundle.cuts = self.bundle.cuts.moved(x - self.x, self.oracle)
         self.x = x
