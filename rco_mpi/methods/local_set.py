@@ -12,6 +12,7 @@ from ..model.arrays import Array
 from ..node.node import Node
 
 _FRESH = 12  # the most cuts taken at one point
+_FIRST_SWEEP = 16  # then at twice the round each time, until that is a whole period
 _EARLY_ROUNDS, _EARLY_ROWS = 128, 30_000  # so long, a sweep reads only about so many rows
 _FAR = 1e3  # a point this far out suggests that the rows left unread are the ones that bound it
 _PRECISION = 1e-12
@@ -21,7 +22,7 @@ _PRECISION = 1e-12
 class Position:
     """Where a node is, and what it has learnt of its constraints.
 
-    point: x in the common coordinates, ``x = scales.centre + scales.basis @ point``.
+    point: x in the coordinates that all nodes share, in which 1 is about a unit and the start is 0.
     cuts: rows (a, b) with a of length 1, such that ``a @ point <= b`` wherever the node's
         constraints hold. The most useful come first.
     reach: a point further out than this calls for a sweep.
@@ -38,6 +39,21 @@ def length(vector: Array) -> float:
     return math.sqrt(vector.dot(vector))
 
 
+def _reach(distance: float) -> float:
+    return 8 + 4 * distance
+
+
+def _coordinates(node: Node) -> Array:
+    """The scales' basis, with the cost counted among the subgradients that it whitens.
+
+    Subgradients at a distant start are all alike, but those at the optimum surround the cost.
+    """
+    scales, cost = node.scales, node.oracle.cost
+    slope = cost @ scales.basis / (scales.sizes(cost) or 1.0)
+    stretch = math.sqrt(1 + slope @ slope)
+    return scales.basis - np.outer(scales.basis @ slope, slope) / (stretch * (1 + stretch))
+
+
 class LocalSet:
     """Takes cuts from the working set and the domain, and projects on them.
 
@@ -48,7 +64,7 @@ class LocalSet:
 
     def __init__(self, node: Node) -> None:
         self._node, self._oracle, self._working = node, node.oracle, node.working
-        self._centre, self._basis = node.scales.centre, node.scales.basis
+        self._centre, self._basis = node.scales.centre, _coordinates(node)
         self.size = self._basis.shape[1]
         cost = node.oracle.cost @ self._basis
         self.cost: Array = cost / (length(cost) or 1.0)
@@ -64,25 +80,28 @@ class LocalSet:
         if (start != self._centre).any():
             offset = (start - self._centre) / units
             point = np.linalg.lstsq(self._basis / units[:, None], offset)[0]
-        return Position(start.copy(), point, np.empty((0, self.size + 1)), 0, 8 + 4 * length(point))
+        return Position(start.copy(), point, np.empty((0, self.size + 1)), 0, _reach(length(point)))
 
     def move(self, position: Position, point: Array) -> None:
-        """End the round at this point, and renew the working set if that is due."""
-        position.point, position.x = point, self._centre + self._basis.dot(point)
-        position.round = count = position.round + 1
-        distance = length(point)
-        due = count % self._period == 0 or (count > 4 and count.bit_count() == 1)
+        """End the round at this point."""
+        position.point, position.x = point, self._inside(point)
+        position.round += 1
+
+    def renew(self, position: Position) -> None:
+        """Sweep if it is time to, or after a long way: the working set alone may be unbounded."""
+        count, distance = position.round, length(position.point)
+        due = count >= _FIRST_SWEEP and (count % self._period == 0 or count.bit_count() == 1)
         if not (due or position.reach < distance < math.inf):
             return
-        position.reach = max(position.reach, 4 * distance)
+        position.reach = _reach(distance)
         if len(self._working.indices) < self._node.count:
             early = count < _EARLY_ROUNDS and distance < _FAR
-            stride = -(-self._node.count // _EARLY_ROWS) if early else 1
-            self._working.sweep(self._inside(point), 4 * self.size + 32, stride=stride)
+            stride = math.ceil(self._node.count / _EARLY_ROWS) if early else 1
+            self._working.sweep(position.x, 4 * self.size + 32, stride=stride)
 
     def learn(self, position: Position, point: Array) -> float:
         """Add cuts of the constraints most violated at a point. Return how far off the worst is."""
-        oracle, x = self._oracle, self._inside(point)
+        oracle, x = self._oracle, position.x if point is position.point else self._inside(point)
         values = self._working.values(x)
         flat = values.ravel()
         chosen = (flat > 0).nonzero()[0]
@@ -107,7 +126,10 @@ class LocalSet:
         return float(distances.max())
 
     def project(self, position: Position, target: Array) -> Array:
-        """The point nearest the target that the cuts and the domain's linear constraints allow."""
+        """The point nearest the target that the cuts and the domain's linear constraints allow.
+
+        If none is found, the node stays where it is.
+        """
         own = position.cuts
         cuts = np.concatenate([own, self._walls]) if len(self._walls) else own
         normals = np.ascontiguousarray(cuts[:, :-1])
@@ -120,7 +142,7 @@ class LocalSet:
         )
         if flag < 1:  # the cuts contradict, or are too alike to tell apart
             position.cuts = own[: len(own) // 2]
-            return np.asarray(target - gap * normals[room.argmin()])
+            return position.point
         position.cuts = own[(info["lam"][: len(own)] == 0).argsort(kind="stable")]
         return np.asarray(target + gap * step)
 

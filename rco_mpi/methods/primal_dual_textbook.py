@@ -24,6 +24,8 @@ class TextbookPrimalDual(Textbook):
     """Subgradient steps on the augmented Lagrangian: down in θ (`x`), up in λ and γ."""
 
     name = "primal-dual"
+    constants = ("step", "penalty")
+    bytes_per_scenario = 16
     needs_undirected = True
     state: State
 

@@ -1,44 +1,80 @@
-"""The paper's Algorithm 2, tuned."""
+"""The paper's Algorithm 2, tuned. docs/methods.md says where it departs from the print, and why."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from ..model.arrays import Array
 from .base import Method
 from .local_set import LocalSet, Position, length
 
-P = dict(z0=0.3, C=0.5, up=2.0, down=0.5, T0=4, Tg=0.1)
+_FIRST_STEP, _STEP = 0.3, 16.0  # relative to the distance from the start, plus a unit
+_LAPS_AT_REST = 8  # the first moves are jumps onto the constraints, and must not be carried on
 
 
 @dataclass
 class State(Position):
-    step_size: float
-    mark: Array
-    marked: int
+    """age: the k of the step rule. It is set back when the distance passes twice its `record`.
+    laps: those run since the momentum last started from rest.
+    lap_end, lap_start: the point at the end of the last lap, before and after momentum.
+    """
+
+    age: float
+    record: float
+    laps: int
+    lap_end: Array
+    lap_start: Array
 
 
 class RandomProjection(Method):
+    """Mix, step down the cost, and project on the node's most violated constraints.
+
+    Only the few nodes with active constraints push back, so the error is in proportion to the
+    step ζ, which must fall fast. Momentum is what still carries the nodes any distance.
+    """
+
     name = "random-projection"
     state: State
 
     def begin(self, start: Array) -> State:
-        self.local = LocalSet(self.node)
-        position = self.local.begin(start)
-        return State(**vars(position), step_size=P["z0"], mark=position.point, marked=0)
+        self._local = LocalSet(self.node)
+        position = self._local.begin(start)
+        # Momentum would amplify disagreement that goes round a directed graph. A lap is long
+        # enough for that to die down even on a cycle.
+        self._lap = int(2 + self.network.depth**2 / 2 / (1 - self.options.link_failure))
+        point = position.point
+        record = 1 + length(point)
+        return State(
+            **vars(position), age=0.0, record=record, laps=0, lap_end=point, lap_start=point
+        )
 
     def step(self) -> None:
-        state, network, local = self.state, self.network, self.local
-        point = state.point
+        state, network, local, point = self.state, self.network, self._local, self.state.point
         mixed = point + network.live_weights().dot(network.exchange(point) - point)
+        local.renew(state)
         local.learn(state, mixed)
-        point = local.project(state, mixed - state.step_size * local.cost)
-        local.move(state, point)
-        if state.round - state.marked >= P["T0"] + P["Tg"] * state.marked:
-            wanted = P["C"] * length(point - state.mark) / network.size
-            size = state.step_size
-            state.step_size = max(
-                min(wanted, P["up"] * size), P["down"] * size, 0.01 / network.size / state.round
-            )
-            state.mark, state.marked = point, state.round
+        point = local.project(state, mixed - self._step_size() * local.cost)
+        local.move(state, point if (state.round + 1) % self._lap else self._coast(point))
         network.end_round()
+
+    def _step_size(self) -> float:
+        """ζ, which falls as 1/k². Nodes need not agree on it, since all step along the one cost."""
+        state, nodes = self.state, self.network.size
+        scale = 1 + length(state.point)
+        state.age += 1.0
+        if scale > 2 * state.record:
+            # Still on the way. But a step that stayed long could drive the distance up by itself,
+            # so it returns only to scale / (nodes √round).
+            state.record = scale
+            state.age = min(state.age, math.sqrt(_STEP * nodes * math.sqrt(state.round + 1)))
+        return scale * min(_FIRST_STEP / math.sqrt(nodes), _STEP / state.age**2)
+
+    def _coast(self, point: Array) -> Array:
+        """Nesterov's momentum, with a lap as its step. It restarts when a lap works against it."""
+        state = self.state
+        stride = point - state.lap_end
+        helped = stride.dot(point - state.lap_start) >= 0
+        state.laps = state.laps + 1 if helped and state.age > _LAPS_AT_REST * self._lap else 0
+        state.lap_end, state.lap_start = point, point + state.laps / (state.laps + 3) * stride
+        return state.lap_start

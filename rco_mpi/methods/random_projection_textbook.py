@@ -14,6 +14,7 @@ class TextbookRandomProjection(Textbook):
     """Mix, step down the cost, and take Polyak's step towards one scenario drawn at random."""
 
     name = "random-projection"
+    constants = ("step", "beta")
 
     def begin(self, start: Array) -> Averaged:
         self.beta = self.options.beta or 1.5
