@@ -84,7 +84,7 @@ def check(node: Node, network: Network, x: Array, tol: float, evidence: Evidence
             determined = not frame.flat_directions(proof.multipliers, curvature).size
 
     if len(lagrangian.indices) or node.rank == 0:
-        audit(node, x, node.scales, lagrangian.indices, node.working.rows[lagrangian.positions])
+        audit(node, x, lagrangian.indices, node.working.rows[lagrangian.positions])
     team.check()
     error, determined, support = team.share(
         [float(error), bool(determined), _support(frame, proof, tol).tolist()]

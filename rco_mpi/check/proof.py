@@ -106,9 +106,13 @@ class Frame:
         slope = float(np.linalg.norm(multipliers @ self.rows))
         return bool(margin > 0 and slope <= self.precision * (multipliers.sum() / 100 + margin))
 
+    def significant(self, multipliers: Array) -> Array:
+        """Without those so small that they only soak up rounding."""
+        return np.where(multipliers > 100 * self.precision, multipliers, 0.0)
+
     def flat_directions(self, multipliers: Array, curvature: Array) -> Array:
         """Orthonormal steps that no weighted cut and no curvature resists: ties may lie there."""
         strengths, axes = np.linalg.eigh(curvature / self.cost_length)
         curved = axes[:, strengths > 1e-5 * max(1.0, 1e-3 * strengths.max(initial=0.0))].T
-        weighted = self.rows[multipliers > 100 * self.precision]
+        weighted = self.rows[self.significant(multipliers) > 0]
         return null_space(np.vstack([self.cost, weighted, curved]), 1e3 * self.precision)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import signal
@@ -25,6 +26,8 @@ _NO_SOLUTION, _BAD_INPUT, _MODEL_FAILED = 3, 2, 1
 def main(argv: Sequence[str] | None = None) -> int:
     launched = time.monotonic()
     interrupted = _catch_signals()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name must not cost the answer
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Before NumPy loads: starting a pool of threads in every rank costs more than a small solve.
     if "numpy" not in sys.modules:
         os.environ.setdefault("OMP_NUM_THREADS", "1")

@@ -72,7 +72,13 @@ def given(problem: Problem, scenarios: Any, options: Options, team: Team, share:
     bound = _bind(problem, Setting(team.rank, team.size, table.source.width, table.columns), team)
     if bound._traits.prepare is not None:
         table = prepared(table, team, bound._traits.prepare, bound._traits.lookback)
-    return Inputs(bound, table.source, None, table.columns or (), table.notices)
+    notices = table.notices + _streamed(table.source, "reads them again from the file", team)
+    return Inputs(bound, table.source, None, table.columns or (), notices)
+
+
+def _streamed(source: Source, how: str, team: Team) -> tuple[str, ...]:
+    anywhere = int(team.max(int(not isinstance(source, InMemory))))
+    return (f"The scenarios do not fit in memory, so each sweep {how}.",) * anywhere
 
 
 def shares(options: Options, team: Team) -> Sequence[float]:
@@ -147,8 +153,7 @@ def _draw(problem: Problem, options: Options, team: Team, share: int) -> Inputs:
         if size <= float(options.memory or 0):
             memory.require(size, share, "The scenarios", "Lower --memory to have them redrawn.")
         source = drawn.in_memory() if size <= budget(options, share) else drawn
-    notice = "The scenarios do not fit in memory, so each sweep draws them again from the seed."
-    return Inputs(problem, source, drawn, (), (notice,) * int(team.max(int(source is drawn))))
+    return Inputs(problem, source, drawn, (), _streamed(source, "draws them again", team))
 
 
 def _from_array(problem: Problem, scenarios: Any, team: Team) -> Inputs:

@@ -46,7 +46,7 @@ class Node:
         for _ in range(2 if oracle.numerical else 1):  # numerical derivatives need units first
             self.adopt(measure(oracle, team, self.survey_rows, start, None))
         few = slice(None, None, 1 + len(indices) // 64)
-        audit(self, start, self.scales, indices[few], self.survey_rows[few])
+        audit(self, start, indices[few], self.survey_rows[few])
         team.check()
 
     def scales_at(self, x: Array) -> Scales:

@@ -15,7 +15,7 @@ from ...check.proof import Frame, Proof, allowance, excess
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.options import Options
-from ...node.cuts import FIXED, Cuts
+from ...node.cuts import FIXED, Cuts, keys
 from ...node.node import Node
 from ...node.report import Report
 from .bundle import KEPT, Bundle
@@ -37,6 +37,7 @@ class Plan:
     stride: of the next sweep; 0 once only full sweeps at exact optima remain.
     face: during a tie-break, the steps left, in the scales' basis. anchor: where it began.
     reach: how far from the scales' centre the last sweep after a long step was.
+    last_fall: what the step across the horizon took off the cost.
     settled: the violation at the point being swept for the last time, or -1.
     best, idle, nearly: the least error for this goal, the steps since it last halved, and the
         steps spent within the tolerance but short of the aim.
@@ -53,6 +54,7 @@ class Plan:
     last_step: Array = field(default_factory=lambda: np.empty(0))
     sign: float = 1.0
     reach: float = 0.0
+    last_fall: float = 0.0
     settled: float = -1.0
     best: float = np.inf
     idle: int = 0
@@ -74,6 +76,7 @@ class Leader:
     def __init__(self, node: Node, plan: Plan, options: Options) -> None:
         self.node, self.oracle, self.plan, self.tol = node, node.oracle, plan, options.tol
         self.bundle, self.x = plan.bundle, plan.order.x
+        self._weighted = keys(plan.bundle.active[:, :3])  # those behind the report's curvature
         if plan.goal == FEASIBLE_FAR:
             self.tol = 1e-10 * HORIZON
 
@@ -199,7 +202,10 @@ class Leader:
             return Order(self.x, Ending.STUCK)
         if plan.goal < COST:
             return self._sweep(violation)
-        self.bundle.note(frame, proof.multipliers)
+        self.bundle.note(frame, frame.significant(proof.multipliers))
+        outdated = not np.isin(self._weighted, keys(self.bundle.active[:, :3])).all()
+        if outdated and curvature.any() and 0 < plan.nearly < 9:  # it could hide a tie
+            return Order(self.x)
         self.bundle.ages[proof.multipliers[: len(self.bundle.ages)] > 0] = KEPT
         flat = frame.flat_directions(proof.multipliers, curvature)
         if plan.goal == COST:
@@ -236,7 +242,8 @@ class Leader:
         if self._travel() < 1e-3 * HORIZON:
             self._pursue(COST)
             return Order(self.x)
-        if cost @ (scales.origin - self.x) < 1e4 * (np.abs(cost) * scales.first_units).max():
+        fall = cost @ (scales.origin - self.x)
+        if fall < 1e4 * (np.abs(cost) * scales.first_units).max() and fall > 2 * plan.last_fall:
             return Order(self.x, Ending.NOT_ATTAINED)
         # Out there rounding hides contradictions, so look for a feasible point near the start.
         self._pursue(FEASIBLE_HOME)
@@ -249,6 +256,7 @@ class Leader:
         plan, scales, x = self.plan, self.node.scales, self._move(step)
         if plan.goal == COST and self._travel() > HORIZON:
             self._pursue(FEASIBLE_FAR)
+            plan.last_fall = -float(self.oracle.cost @ plan.last_step)
         if plan.goal not in (COST, FEASIBLE_HOME):
             return Order(x)
         distance = scales.distance(x)

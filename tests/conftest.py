@@ -1,0 +1,16 @@
+import launch  # noqa: F401  (it must see the environment before any test starts MPI)
+import pytest
+
+
+@pytest.fixture
+def world():
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
+
+
+@pytest.fixture
+def shared_path(world, tmp_path):
+    """A folder that is the same on every rank."""
+    yield world.bcast(tmp_path)
+    world.Barrier()

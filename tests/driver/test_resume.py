@@ -1,0 +1,124 @@
+"""Stopping and going on."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rco_mpi
+from rco_mpi import InputError, minimize, problems
+
+PAPER = problems.identification()
+RUNS = [
+    {"method": "auto"},
+    {"method": "auto", "directed": True, "link_failure": 0.4},
+    {"method": "cutting-plane", "discard": 3},
+    {"method": "active-constraints", "graph": "cycle", "directed": True},
+    {"method": "primal-dual", "max_rounds": 400},
+    {"method": "primal-dual", "link_failure": 0.4, "max_rounds": 200},
+    {"method": "random-projection", "directed": True, "max_rounds": 400},
+    {"method": "admm", "max_rounds": 40},
+    {"method": "primal-dual", "textbook": True, "step": "0.01/k^0.6", "max_rounds": 90},
+    {"method": "random-projection", "textbook": True, "max_rounds": 90},
+]
+
+
+def stop_and_go(path, options):
+    options = {"samples": 2000, **options}
+    whole = minimize(PAPER, **options)
+    saving = {"output": path, "resume": True}
+    for share in (0.15, 0.5, 0.85):
+        limit = max(1, int(share * whole.rounds))
+        part = minimize(PAPER, **{**options, "max_rounds": limit}, **saving)
+        assert part.rounds <= limit
+    assert minimize(PAPER, **options, **saving, time_limit=0).rounds >= part.rounds
+    resumed = minimize(PAPER, **options, **saving)
+    assert (resumed.status, resumed.rounds) == (whole.status, whole.rounds)
+    assert resumed.x.tobytes() == whole.x.tobytes()
+    assert resumed.stages == whole.stages
+
+
+@pytest.mark.parametrize("options", RUNS[:3], ids=str)
+def test_bit_for_bit_alone(tmp_path, options):
+    stop_and_go(tmp_path / "run.h5", options)
+
+
+@pytest.mark.mpi(min_size=3)
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize("options", RUNS, ids=str)
+def test_bit_for_bit_on_ranks(shared_path, options):
+    stop_and_go(shared_path / "run.h5", options)
+
+
+@pytest.mark.mpi(min_size=3)
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize("from_file", [False, True])
+def test_on_other_ranks_it_goes_on_from_the_saved_point(world, shared_path, from_file):
+    from mpi4py import MPI
+
+    options = {"method": "primal-dual", "output": shared_path / "run.h5", "resume": True}
+    if from_file:
+        options["scenarios"] = shared_path / "q.npy"
+    first = None
+    if world.rank == 0:
+        np.save(shared_path / "q.npy", PAPER.sample(np.random.default_rng(0), 999))
+        first = minimize(PAPER, max_rounds=30, tol=1e-12, comm=MPI.COMM_SELF, **options)
+    first = world.bcast(first)
+    second = minimize(PAPER, max_rounds=first.rounds, **options)
+    assert (second.ranks, second.rounds) == (world.size, first.rounds)
+    assert second.x == pytest.approx(first.x, 1e-12)
+    assert minimize(PAPER, max_rounds=first.rounds + 9, **options).rounds == first.rounds + 9
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"problem": problems.identification(y=[4, 5, 7])}, "problem"),
+        ({"problem": replace(PAPER, domain=rco_mpi.Box(-9, 9))}, "problem"),
+        ({"problem": problems.identification(rho=0.1)}, "data"),
+        ({"seed": 1}, "data"),
+        ({"samples": 501}, "data"),
+        ({"method": "admm"}, "method"),
+    ],
+)
+def test_another_run_is_refused_and_left_untouched(tmp_path, change, message):
+    run = {"problem": PAPER, "samples": 500, "output": tmp_path / "run.h5", "resume": True}
+    minimize(**run, max_rounds=5)
+    before = run["output"].read_bytes()
+    with pytest.raises(InputError, match=f"differs in its.*{message}"):
+        minimize(**run | change)
+    assert run["output"].read_bytes() == before
+
+
+def test_one_changed_number_in_the_data_is_noticed(tmp_path):
+    rows = PAPER.sample(np.random.default_rng(0), 500)
+    minimize(PAPER, scenarios=rows, output=tmp_path / "run.h5", max_rounds=5)
+    rows[321, 4] *= -1
+    with pytest.raises(InputError, match="differs in its data"):
+        minimize(PAPER, scenarios=rows, output=tmp_path / "run.h5", resume=True)
+
+
+def test_a_finished_run_resumes_to_the_same_answer(tmp_path):
+    first, again = (minimize(PAPER, output=tmp_path / "run.h5", resume=True) for _ in range(2))
+    assert (again.status, again.rounds, again.risk) == ("optimal", first.rounds, first.risk)
+    assert np.array_equal(again.x, first.x)
+
+
+def test_a_file_of_format_1_opens_and_resumes(tmp_path):
+    """The fixture is never written again. It came from
+    python -m rco_mpi.solve --samples 500 --method cutting-plane --max-rounds 6
+    """
+    import peers
+
+    from rco_mpi.scenarios.sampling import Drawn
+
+    path = shutil.copy(Path(__file__).with_name("format-1.h5"), tmp_path)
+    saved = rco_mpi.load(path)
+    assert (saved.status, saved.rounds, saved.samples) == ("round_limit", 6, 500)
+    options = {"samples": 500, "method": "cutting-plane", "output": path, "resume": True}
+    assert minimize(PAPER, max_rounds=6, **options).x == pytest.approx(saved.x, 1e-12)
+    optimum = peers.identification(Drawn(PAPER.sample, 0, (0,), 0, 500).read(0, 500))
+    resumed = minimize(PAPER, **options)
+    assert (resumed.status, resumed.objective) == ("optimal", pytest.approx(optimum, 1e-6))

@@ -1,0 +1,46 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from rco_mpi import Ball, Box, InputError, Polyhedron, Problem, Product, Simplex
+
+FLAT = Polyhedron([[1, 2, 0], [0, -1, 1]], [3, 0.5], [[1, 1, 1]], [2])
+
+
+@pytest.mark.parametrize(
+    ("domain", "holds"),
+    [
+        (Box(-0.5, [1, 2, np.inf]), lambda y: [y >= -0.5, y[:2] <= [1, 2]]),
+        (Ball([1, 0, 0], 0.5), lambda y: [cp.norm(y - [1, 0, 0]) <= 0.5]),
+        (Simplex(total=2), lambda y: [y >= 0, cp.sum(y) == 2]),
+        (FLAT, lambda y: [FLAT.A @ y <= FLAT.b, cp.sum(y) == 2]),
+        (Simplex(2) * Box(3, 4), lambda y: [y >= [0, 0, 3], y[2] <= 4, y[0] + y[1] == 1]),
+    ],
+)
+def test_projection_is_the_nearest_point(domain, holds):
+    for x in 3 * np.random.default_rng(0).normal(size=(4, 3)):
+        y = cp.Variable(3)
+        cp.Problem(cp.Minimize(cp.sum_squares(y - x)), holds(y)).solve(solver="CLARABEL")
+        assert domain._project(x) == pytest.approx(y.value, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Box([0, 2], [1, 1]), "empty in variable 1"),
+        (lambda: Box([0, 0], [1, 1, 1]), "2 lower and 3 upper"),
+        (lambda: Box(np.nan, 1), "NaN"),
+        (lambda: Ball(0, -1), "radius"),
+        (lambda: Simplex(0), "size"),
+        (lambda: Polyhedron([[1, 1]], [1, 2]), "needs 2 rows"),
+        (lambda: Polyhedron([[1, 1]]), "A and b together"),
+        (lambda: Product(Simplex(), Box(0, 1)), "known size"),
+        (lambda: Problem([1, 1], max, domain=Simplex(3)), "3 variables and the cost 2"),
+        (lambda: Problem([1, 1], max, names=["a"]), "1 names for 2"),
+        (lambda: Problem(["a"], max), "real numbers"),
+        (lambda: Problem(constraint=max, objective=sum), "number of variables is unknown"),
+    ],
+)
+def test_a_bad_definition_is_named(build, message):
+    with pytest.raises(InputError, match=message):
+        build()
