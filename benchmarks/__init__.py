@@ -1,0 +1,1 @@
+"""The paper's figures, and rco_mpi against its peers. Run `python -m benchmarks --help`."""

@@ -1,0 +1,1 @@
+"""Launching cases, keeping their data, and writing pages."""

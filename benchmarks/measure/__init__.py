@@ -1,0 +1,1 @@
+"""What runs in the launched processes. A task returns a dictionary of JSON values or arrays."""

@@ -1,0 +1,106 @@
+"""The costs that a solve is made of, one at a time."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from itertools import count as counting
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from rco_mpi import InputError
+from rco_mpi.driver.loop import _has_done_its_part
+from rco_mpi.methods.exact.orders import intake
+from rco_mpi.model.arrays import Array
+from rco_mpi.model.options import Options
+from rco_mpi.model.team import Team
+from rco_mpi.network import graphs
+from rco_mpi.network.exchange import Network, _neighbourhoods
+from rco_mpi.node.report import Reporter
+from rco_mpi.scenarios.source import InMemory
+
+from .. import instances
+from .trace import Trace
+from .usage import fastest
+
+_MERGED = 32  # reports, to time the merging of one
+
+
+class _Counted(InMemory):
+    rows_read = 0
+
+    def read(self, start: int, stop: int) -> Array:
+        self.rows_read += stop - start
+        return super().read(start, stop)
+
+
+def of_solve(comm: Any, count: int, nodes: list[int]) -> dict[str, Any]:
+    """What a default solve does and what each piece takes, and its first stage's cap at `nodes`."""
+    problem, rows = instances.share("drawn", count, comm.rank, comm.size)
+    source, trace, flat = _Counted(rows), Trace(), rows.ravel("K")
+    with Team(comm) as team:
+        driver, status = trace.run(team, problem, source, Options())
+        node, x, first = driver.node, driver.method.state.x, driver.progress.began
+        sweeps, used = source.rows_read / len(rows), np.array(trace.steps)[:, 2]
+        reporter = Reporter(node)
+        report = reporter.write(x, np.empty((0, 4)))
+        reports = np.tile(report, (_MERGED, 1))
+
+        def together(work: Any, calls: int = 1) -> float:
+            comm.Barrier()
+            return float(team.max(fastest(work, calls=calls)))
+
+        with closing(Network(team, Options())) as network:
+            return {
+                "status": status,
+                "sweeps": sweeps,
+                "trips": len(used) - first,
+                "first_rounds": [_first_stage_cap(size) for size in nodes],
+                "round_seconds": np.median(used[:first]),
+                "trip_seconds": np.median(used[first:]),
+                "sweep_seconds": together(lambda: node.working.sweep(x, intake(node))),
+                "read_seconds": min(together(flat.max), together(lambda: flat.dot(flat))),
+                "merge_seconds": together(lambda: reporter.merge(reports), 10) / _MERGED,
+                "message_seconds": together(lambda: network.exchange(report), 200),
+            }
+
+
+def _first_stage_cap(nodes: int) -> int:
+    network: Any = SimpleNamespace(size=nodes)
+    return next(rounds for rounds in counting(1) if _has_done_its_part(rounds, np.inf, network))
+
+
+def set_up(graph: str, nodes: int, probability: float) -> dict[str, Any]:
+    """Rank 0's work before the first exchange, and the shape of the graph and its tree."""
+    shape: dict[str, Any] = {}
+
+    def work() -> None:
+        built = graphs.build(graph, nodes, False, probability, 0)
+        built.tree(inward=False)
+        parents, depths = built.tree(inward=True)
+        _neighbourhoods(built)
+        shape.update(receivers=built.receivers, parents=parents, depths=depths)
+
+    graphs.build("cycle", 3, False, 0, 0).tree(inward=True)  # loads SciPy off the clock
+    try:
+        seconds = fastest(work, 1)
+    except InputError as error:
+        return {"status": "refused", "message": str(error)}
+    seconds = fastest(work, 3) if seconds < 0.3 else seconds
+    children = np.bincount(shape["parents"][1:], minlength=nodes)
+    widest = np.zeros(shape["depths"].max() + 1)
+    np.maximum.at(widest, shape["depths"], children)
+    return {
+        "set_up_seconds": seconds,
+        "links": len(shape["receivers"]) // 2,
+        "degree": np.bincount(shape["receivers"]).max(),
+        "depth": shape["depths"].max(),
+        "children": children.max(),
+        "merges": widest.sum(),
+    }
+
+
+def edges(graph: str, nodes: int, directed: bool) -> dict[str, Any]:
+    built = graphs.build(graph, nodes, directed, Options.link_probability, Options.seed)
+    return {"edges": np.column_stack([built.senders, built.receivers])}

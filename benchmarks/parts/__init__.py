@@ -1,0 +1,1 @@
+"""One module a part: `cases` says what to measure, and `report` turns the data into a page."""
