@@ -47,7 +47,7 @@ test-serial:
 	$(PYTEST) -m "not slow and not mpi"
 
 test-mpi:
-	$(MPI_PYTEST)
+	$(MPI_PYTEST) -m "mpi and not slow"
 
 test-long: test-mpich test-slow
 
@@ -56,7 +56,7 @@ test-mpich:
 	RCO_MPI_REQUIRE_PARALLEL= $(MAKE) test-mpi MPI=mpich VENV=$(VENV)-mpich
 
 test-slow:
-	$(MPI_PYTEST) -m slow || [ $$? = $(NO_TESTS_SELECTED) ]
+	$(MPI_PYTEST) -m "mpi and slow" || [ $$? = $(NO_TESTS_SELECTED) ]
 	$(PYTEST) -m "slow and not mpi"
 
 $(VENV)/.ready-$(MPI)-%: setup.cfg scripts/setup.sh

@@ -52,11 +52,11 @@ def clone(tmp_path):
 def test_an_installed_package_runs_under_mpiexec(clone, tmp_path, source, mpi):
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     programs = tmp_path / "env" / "bin"
-    location = f"git+{clone.as_uri()}"
+    wanted = [f"git+{clone.as_uri()}", mpi]
     if source == "wheel":
         run(programs / "pip", "wheel", "--no-deps", clone, cwd=tmp_path)
-        location = next(tmp_path.glob("*.whl")).as_uri()
-    run(programs / "pip", "install", f"rco_mpi[{mpi},plot] @ {location}", cwd=tmp_path)
+        wanted = [f"{next(tmp_path.glob('*.whl'))}[{mpi},plot]"]
+    run(programs / "pip", "install", *wanted, cwd=tmp_path)
 
     (package,) = tmp_path.glob("env/lib/*/site-packages/rco_mpi")
     for name in run("git", "ls-files", cwd=clone / "rco_mpi").stdout.split():

@@ -22,6 +22,7 @@ SlurmUser=root
 AuthInfo=socket={home}/munge.socket
 StateSaveLocation={home}/state
 SlurmdSpoolDir={home}/spool
+TmpFS={home}
 SlurmctldPidFile={home}/slurmctld.pid
 SlurmdPidFile={home}/slurmd.pid
 ProctrackType=proctrack/linuxproc
@@ -112,7 +113,9 @@ class Job:
 
         def ended():
             states = set(self.field("State"))
-            if states == {"PENDING"}:  # Slurm would hold a requeued job back for two minutes
+            # Slurm would hold a requeued job back for two minutes.
+            if states == {"PENDING"} and self.field("RestartCnt")[0] != "0":
+                time.sleep(2)  # slurmd refuses a launch in the second in which it ended the last
                 update = ["update", f"JobId={self.number}", "StartTime=now"]
                 self.host.run("scontrol", *update, check=False)
             return states <= {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT"}
@@ -143,6 +146,7 @@ def slurm():
         with contextlib.closing(Host("localhost", env)) as host:
             host.run("sh", "-ec", DAEMONS, cwd=home)
             until(lambda: "idle" in host.run("sinfo", check=False).stdout, "Slurm to start")
+            host.log = Path(home, "slurmd.log")
             yield host
 
 
@@ -164,6 +168,7 @@ def sbatch(slurm, tmp_path):
     for job in jobs:
         slurm.run("scancel", job.number, check=False)
         print(job.log())
+    print(*(line for line in slurm.log.read_text().splitlines() if "error" in line), sep="\n")
 
 
 @pytest.fixture

@@ -152,3 +152,11 @@ def test_a_cancelled_job_stays_cancelled_and_can_be_resumed(sbatch):
     again = sbatch("long.sbatch", *arguments, env={"SLURM_RESTART_COUNT": "1"})
     assert again.wait() == [0]
     assert results(again)[0].objective == pytest.approx(radius, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_benchmarks(sbatch):
+    job = sbatch("benchmarks.sbatch", "figures", "--setting", "tiny", options=["--ntasks=4"])
+    assert job.wait() == [0]
+    assert list(job.folder.glob("results/benchmarks/**/*.png"))
+    assert list(job.folder.glob("results/benchmarks/**/*.h5"))
