@@ -67,10 +67,17 @@ def kill_and_resume(folder, mode, seed, unbroken):
     env, rng, path = choose_writer(mode), np.random.default_rng(seed), folder / "run.h5"
     phase = PHASES[seed % len(PHASES)]
     target = rng.choice([index for index, event in enumerate(timeline) if event[1] == phase])
-    delay = rng.random() * (timeline[target + 1][0] - timeline[target][0])
+    # Spread on a log scale, so that some kills land however much faster this run is.
+    delay = 100 ** -rng.random() * (timeline[target + 1][0] - timeline[target][0])
     with announcing(folder, env, *OPTIONS) as (process, ranks):
         stream = events(process)
-        seen = [next(stream) for _ in range(target + 1)]
+        seen = []
+        for event in stream:  # the clock decides when to commit, so runs differ in their events
+            seen.append(event)
+            if event[1] == "finish" or (event[1] == phase and event[2] >= timeline[target][2]):
+                break
+        else:
+            pytest.fail(process.stderr.read())
         time.sleep(max(0.0, seen[-1][0] + delay - time.time()))
         for rank in ranks if rng.random() < 0.5 else [ranks[rng.integers(RANKS)]]:
             with contextlib.suppress(psutil.NoSuchProcess):
