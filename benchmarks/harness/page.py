@@ -25,7 +25,9 @@ class Page:
         self.say("\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]]))
 
     @contextmanager
-    def plot(self, name: str, title: str, panels: int, height: float = 3.6) -> Iterator[Any]:
+    def plot(
+        self, name: str, title: str, panels: int, height: float = 3.6, one_legend: bool = False
+    ) -> Iterator[Any]:
         """A row of axes, saved as name.png."""
         from matplotlib.figure import Figure
 
@@ -35,8 +37,11 @@ class Page:
         for axes in row:
             axes.grid(alpha=0.25)
             axes.title.set_fontsize(10)
-            if axes.get_legend_handles_labels()[0]:
+            if axes.get_legend_handles_labels()[0] and not one_legend:
                 axes.legend(fontsize=7.5, framealpha=0.7)
+        if one_legend:
+            entries = row[0].get_legend_handles_labels()
+            figure.legend(*entries, loc="outside lower center", ncols=4, fontsize=8)
         figure.savefig(self.folder / f"{name}.png", dpi=90)
         self.say(f"![{title}]({name}.png)")
 

@@ -25,6 +25,7 @@ from rco_mpi.scenarios.source import InMemory, Source
 from .. import instances
 
 _POINTS = 600  # at most so many steps of a run are kept
+_HITS = 3  # looks in a row within the goal, since an error that swings passes through zero
 
 
 class Trace:
@@ -37,7 +38,7 @@ class Trace:
         self.steps: list[tuple[int, float, float, int]] = []
         self.points: list[Array] = []
         self.averages: list[Array] = []
-        self.goal, self.reached, self.began = goal, False, 0.0
+        self.goal, self.hits, self.began = goal, 0, 0.0
         self._paper = instances.paper()
 
     def run(
@@ -79,11 +80,11 @@ class Trace:
     def saw(self, driver: Driver, sight: Sight) -> None:
         if self.goal and driver.node.rank == 0 and not driver.method.exact:
             looking = time.monotonic()
-            self.reached = self.error(sight.mean) <= self.goal
+            self.hits = self.hits + 1 if self.error(sight.mean) <= self.goal else 0
             self.began += time.monotonic() - looking
 
     def interrupted(self) -> bool:
-        return self.reached
+        return self.hits >= _HITS
 
     def save(self, driver: Driver, sight: Sight) -> None:
         """There is no file."""

@@ -13,7 +13,7 @@ from ..settings import Setting
 
 ERROR = (
     "The error is the larger of the objective's error and the worst violation, at the mean of the "
-    "nodes' points and relative to the optimum."
+    "nodes' points and relative to the optimum. It is drawn between 1e-9 and 1e3."
 )
 CAPPED = ("round_limit", "time_limit")
 _ENDINGS = {"round_limit": "hit the round cap", "time_limit": "hit the time cap"}

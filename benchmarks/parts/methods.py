@@ -46,7 +46,9 @@ def report(page: Page, setting: Setting, data: Data) -> None:
         for name, run in data.items()
     ]
     page.table(("method", *header, "last error", "ending"), rows)
-    with page.plot("methods", "Error against rounds, bytes and time", 3, height=4.4) as row:
+    with page.plot(
+        "methods", "Error against rounds, bytes and time", 3, height=4.2, one_legend=True
+    ) as row:
         for axes, (measure, (title, unit)) in zip(row, _MEASURES.items(), strict=True):
             for name, run in data.items():
                 if run.measured:

@@ -85,9 +85,9 @@ def rounds(page: Page, setting: Setting, data: Data) -> None:
                 label = f"{graph}: {curves.ending(Record(status=status))}"
                 style = {"color": colour, "mfc": "white", "ms": 8, "label": label}
                 left.plot(nodes[where], counts[at][where], marker, **style)
-            middle.loglog(last["round"], last["seconds"], color=colour, label=graph)
-            fitted = last["compute"] + alphas[at, -1] * last["round"]
-            middle.loglog(last["round"], fitted, ":", color=colour)
+            steps, total, computing = _after_set_up(last)
+            middle.plot(steps, total, color=colour, label=graph)
+            middle.plot(steps, computing + alphas[at, -1] * steps, ":", color=colour)
             right.loglog(nodes, 1e3 * alphas[at], "o-", color=colour, label=graph)
         left.set(ylabel="rounds", title=f"Rounds to an error of {setting.accuracy:g}")
         middle.set(xlabel="N_iter", ylabel="T_total (s)", title=f"{nodes[-1]} nodes; fit dotted")
@@ -106,13 +106,18 @@ def rounds(page: Page, setting: Setting, data: Data) -> None:
         ("nodes", *(f"rounds, {g}" for g in _GRAPHS), *(f"α in ms, {g}" for g in _GRAPHS)),
         zip(nodes, *texts, *1e3 * alphas, strict=True),
     )
-    _, random, complete = needed[:, -1]
-    page.verdict(
-        "a denser graph needs fewer rounds",
-        complete < counts[1, -1] and random < counts[0, -1],
-        f"on {nodes[-1]} nodes the cycle needs {texts[0][-1]}, the random graph {texts[1][-1]} "
-        f"and the complete one {texts[2][-1]}",
-    )
+    # A count that was cut short decides nothing, unless it is already the largest.
+    decided = np.flatnonzero(~short[1:].any(axis=0) & (~short[0] | (counts[0] > counts[1])))
+    if len(decided):
+        at = decided[-1]
+        page.verdict(
+            "a denser graph needs fewer rounds",
+            counts[0, at] > counts[1, at] > counts[2, at],
+            f"on {nodes[at]} nodes the cycle needs {texts[0][at]}, the random graph "
+            f"{texts[1][at]} and the complete one {texts[2][at]}",
+        )
+    else:
+        page.say("Claim: a denser graph needs fewer rounds. **Undecided** within the caps.")
     page.verdict(
         f"T_total = T_comp + α·N_iter, with one α for each network (R² of {_GOOD_FIT} or more)",
         np.median(fits) >= _GOOD_FIT,
@@ -120,11 +125,16 @@ def rounds(page: Page, setting: Setting, data: Data) -> None:
     )
 
 
+def _after_set_up(run: Record) -> list[Any]:
+    """N_iter, T_total and T_comp, from the end of the first round."""
+    return [run[key] - run[key][0] for key in ("round", "seconds", "compute")]
+
+
 def _fit(run: Record) -> tuple[float, float]:
     """α by least squares, and the share of T_total's variance that the model explains."""
-    rest, rounds = run["seconds"] - run["compute"], run["round"]
-    alpha = rest @ rounds / (rounds @ rounds)
-    return alpha, 1 - np.mean((rest - alpha * rounds) ** 2) / run["seconds"].var()
+    steps, total, computing = _after_set_up(run)
+    alpha = (total - computing) @ steps / (steps @ steps)
+    return alpha, 1 - np.mean((total - computing - alpha * steps) ** 2) / total.var()
 
 
 def _along_nodes(axes: Any, nodes: tuple[int, ...]) -> None:

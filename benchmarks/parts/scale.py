@@ -84,8 +84,8 @@ def _prediction(
         "The first stage runs to its cap, and a round adds two messages for each neighbour. A "
         "trip of cuts goes down the tree and up, and at each level adds a message for each child "
         "of the busiest node, and the merging there. A message costs a whole exchange between two "
-        "ranks, in shared memory. The launch and the global collectives are left out, and the numbers "
-        "of sweeps and trips are taken not to grow."
+        "ranks, in shared memory. The launch and the global collectives are left out, and the "
+        "numbers of sweeps and trips are taken not to grow."
     )
     rows, best = [], []
     for at, nodes in list(enumerate(sizes))[1:]:
