@@ -74,7 +74,8 @@ def test_an_installed_package_runs_under_mpiexec(clone, tmp_path, source, mpi):
 
     if mpi == "mpich" and "Open" in run(launch.MPIEXEC, "--version", cwd=tmp_path).stdout:
         assert "FAULT launcher" in run(script, "doctor", cwd=tmp_path, code=1).stdout
-        wrong = run(launch.MPIEXEC, "-n", 3, script, "solve", cwd=tmp_path, code=2)
+        mixed = (programs / "mpiexec", "-n", 3, sys.executable, "-m", "rco_mpi.solve")
+        wrong = run(*mixed, cwd=tmp_path, code=2, env={"PYTHONPATH": str(launch.ROOT)})
         assert wrong.stderr.count("Wrong launcher") == 1
 
 

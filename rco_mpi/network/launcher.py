@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..model.errors import InputError
@@ -54,7 +55,9 @@ def world() -> Intracomm:
         for name in [name for name in os.environ if name.startswith(_JOB_PREFIXES)]:
             del os.environ[name]
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings():  # every rank would repeat what is said once below
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(

@@ -49,6 +49,8 @@ def test_two_hosts_give_the_answer_of_one(two_hosts, tmp_path):
     together = launch.solve(*ARGUMENTS, ranks=4, cwd=tmp_path)
     assert (spread["status"], spread["ranks"]) == ("optimal", 4)
     assert spread["hdf5"] == together["hdf5"]
-    assert spread["x"] == pytest.approx(together["x"], rel=1e-9)
+    # Not bit for bit: MPI may add in another order when the ranks are on several hosts.
+    assert spread["objective"] == pytest.approx(together["objective"], rel=1e-7)
+    assert spread["x"] == pytest.approx(together["x"], rel=1e-6)
     # Half the cycle's edges cross the cable, and half of that traffic arrives on the right.
     assert bytes_received(right) > spread["bytes_sent"] / 8 > 0
