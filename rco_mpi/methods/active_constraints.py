@@ -11,13 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..check.optimality import Evidence
+from ..check.proof import allowance
 from ..model.arrays import Array, Indices
 from ..node.cuts import FIXED, Cuts
+from ..node.node import Node
 from ..node.report import Reporter
 from ..scenarios.source import Source
 from .base import Claim, Method
+from .exact.bundle import KEPT
 from .exact.leader import Leader, Plan
 from .exact.orders import CLAIMS, Ending, obey
+
+_BOX = 1e6  # in units
+_MOST_STEPS = 5000
 
 
 @dataclass
@@ -92,37 +98,45 @@ class ActiveConstraints(Method):
         new = offered[~(offered[:, None, :2] == state.held[:, :2]).all(axis=2).any(axis=1)]
         if not len(new) or state.ending != Ending.OPTIMAL:
             return bool(len(new))
-        return bool(self.node.oracle.values(state.x, np.ascontiguousarray(new[:, 2:])).max() > 0)
+        node, rows = self.node, np.ascontiguousarray(new[:, 2:])
+        allowed = allowance(node.oracle.gradients(state.x, rows), state.x, node.scales, 1e-12)
+        return bool((node.oracle.values(state.x, rows) > allowed).any())
 
     def _solve(self, known: Array) -> None:
+        """A node's few scenarios may leave x unbounded. It then has no active set to pass on, so
+        it solves again inside a very large box. If all of them together do, the run stalls."""
+        state, known = self.state, np.unique(known, axis=0)
+        guests = known[known[:, 0] != self.node.rank]
+        own = known[known[:, 0] == self.node.rank, 1].astype(np.int64)
+        node, plan = self._solve_alone(own, guests[:, 2:], None)
+        state.ending = plan.order.ending
+        if state.ending not in (Ending.OPTIMAL, Ending.INFEASIBLE):
+            node, plan = self._solve_alone(own, guests[:, 2:], _BOX)
+            state.ending = Ending.OPTIMAL if plan.order.ending == Ending.OPTIMAL else Ending.STUCK
+        cuts = plan.bundle.cuts
+        cuts = cuts[(plan.bundle.ages == KEPT) & (cuts.names[:, 0] != FIXED)]
+        indices = np.unique(cuts.names[:, 1]).astype(np.int64)
+        state.held = np.column_stack([self._labels(indices, guests), node.working.take(indices)])
+        cuts.table[:, :2] = self._labels(cuts.names[:, 1].astype(np.int64), guests)
+        state.cuts, state.tie_broken = cuts, plan.tie_broken
+        state.x = plan.order.x if state.ending == Ending.OPTIMAL else state.x
+
+    def _solve_alone(self, own: Indices, guests: Array, reach: float | None) -> tuple[Node, Plan]:
         """The exact method, with this node as the whole network."""
-        state, count, rank = self.state, self.node.count, self.node.rank
-        known = np.unique(known, axis=0)
-        guests = known[known[:, 0] != rank]
-        node = self.node.alone(_WithGuests(self.node.working.source, guests[:, 2:]))
-        own = known[known[:, 0] == rank, 1].astype(np.int64)
-        extra = np.append(own, count + np.arange(len(guests)))
-        node.working.admit(extra, node.working.take(extra))
-        plan = Plan.begin(state.x if state.ending == Ending.OPTIMAL else node.start, count, 0)
-        reporter, names = Reporter(node), np.empty((0, 4))
-        while not plan.order.ending and self.node.team.error is None:
+        count = self.node.count
+        node = self.node.alone(_WithGuests(self.node.working.source, guests), reach)
+        first = np.append(own, count + np.arange(len(guests)))
+        node.working.admit(first, node.working.take(first))
+        plan, reporter = Plan.begin(node.start, count, 0), Reporter(node)
+        for _ in range(_MOST_STEPS):
             order = plan.order
+            if order.ending or self.node.team.doomed():
+                break
             if order.rescale:
                 node.adopt(node.scales_at(order.x))
             message = obey(node, reporter, order, plan.bundle.active, self.options.tol)
             Leader(node, plan, self.options).hear(reporter.read(message, order.x))
-            names = plan.bundle.active if len(plan.bundle.active) else names
-        self.node.adopt(self.node.scales)
-
-        cuts = plan.bundle.cuts[plan.bundle.ages < 0]
-        active = np.vstack([cuts.names, names[:, :3]])
-        indices = np.unique(active[active[:, 0] != FIXED, 1]).astype(np.int64)
-        labels = self._labels(indices, guests)
-        state.held = np.column_stack([labels, node.working.take(indices)])
-        scenario = cuts.names[:, 0] != FIXED
-        cuts.table[scenario, :2] = self._labels(cuts.names[scenario, 1].astype(np.int64), guests)
-        state.ending, state.cuts, state.tie_broken = plan.order.ending, cuts, plan.tie_broken
-        state.x = plan.order.x if state.ending == Ending.OPTIMAL else state.x
+        return node, plan
 
     def _labels(self, indices: Indices, guests: Array) -> Array:
         """The true owner and index of scenarios of `_WithGuests`."""

@@ -27,7 +27,8 @@ class Oracle:
     units: a natural step for each variable, which numerical derivatives go by.
     """
 
-    def __init__(self, problem: Problem, team: Team) -> None:
+    def __init__(self, problem: Problem, team: Team, fence: Array | None = None) -> None:
+        """`fence` holds more lower and upper bounds, on the variables that have none."""
         self.problem, self._team = problem, team
         self.variables = len(problem.cost)
         extra = int(problem.objective is not None)
@@ -41,6 +42,8 @@ class Oracle:
 
         self._domain = problem.domain or Box()
         domain = self._domain._describe(self.variables)
+        for side, bounds in enumerate((domain.lower, domain.upper) if fence is not None else ()):
+            bounds[np.isinf(bounds)] = np.asarray(fence)[side, : self.variables][np.isinf(bounds)]
         self.lower: Array = np.append(domain.lower, [-np.inf] * extra)
         self.upper: Array = np.append(domain.upper, [np.inf] * extra)
         identity, pad = np.eye(self.size), ((0, 0), (0, extra))

@@ -64,9 +64,14 @@ class Node:
         other.working = copy(self.working)
         return other
 
-    def alone(self, source: Source) -> Node:
-        """This node as a whole network of one, with other scenarios."""
-        return Node(self.oracle, source, Alone(self.team), self.start)
+    def alone(self, source: Source, reach: float | None) -> Node:
+        """This node as a whole network of one, with other scenarios.
+
+        With a `reach`, x is kept within so many units of the start.
+        """
+        fence = None if reach is None else self.start + np.outer([-reach, reach], self.scales.units)
+        oracle = Oracle(self.oracle.problem, self.team, fence)
+        return Node(oracle, source, Alone(self.team), self.start)
 
     def save(self) -> Saved:
         return Saved(self.scales, self.working.indices, self.working.discarded)

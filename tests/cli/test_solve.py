@@ -25,7 +25,7 @@ print("noise on standard output")
 def problem(low=0.0, fault=""):
     def f(x, q):
         if fault and MPI.COMM_WORLD.rank == 1 and x[0] > 0.5:
-            return {"exit": sys.exit, "raise": lambda: 1 / 0, "nan": lambda: q[:, 0] * np.nan}[fault]()
+            return {"exit": sys.exit, "raise": lambda: 1 / 0, "spoil": lambda: q[:, 0] * np.nan}[fault]()
         return q[:, 0] - x[0]
     return Problem([1.0], f, sample=lambda rng, k: low + rng.random((k, 1)), names=["h\\u00f6he"])
 """
@@ -81,7 +81,7 @@ def test_statuses_and_exit_codes(tmp_path, arguments, status, code):
     [
         (["model.py", "--set", "fault=raise"], 1, "ZeroDivisionError"),
         (["model.py", "--set", "fault=exit"], 1, "SystemExit"),
-        (["model.py", "--set", "fault=nan"], 2, "Rank 1: The constraint is NaN"),
+        (["model.py", "--set", "fault=spoil"], 2, "Rank 1: The constraint is NaN"),
         (["model.py", "--scenarios", "q{rank}.csv"], 2, "q1.csv"),
         (["--sample", "5"], 2, "unrecognized arguments"),
         (["--output", "model.py"], 2, "--overwrite"),

@@ -20,7 +20,7 @@ RUNS = [
     {"method": "primal-dual", "link_failure": 0.4, "max_rounds": 200},
     {"method": "random-projection", "directed": True, "max_rounds": 400},
     {"method": "admm", "max_rounds": 40},
-    {"method": "primal-dual", "textbook": True, "step": "0.01/k^0.6", "max_rounds": 90},
+    {"method": "primal-dual", "textbook": True, "step": "1e-5/k^0.6", "max_rounds": 90},
     {"method": "random-projection", "textbook": True, "max_rounds": 90},
 ]
 
