@@ -2,57 +2,45 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from ..model.arrays import Array
 from .base import Method
-from .local_set import LocalSet, Position, length
+from .descent import Descent, descend
+from .local_set import LocalSet, length, noise
 from .ties import Ties
 
-_ACCURACY = 1e-3  # of a local solve, relative to its step, so that the errors are summable
+_ACCURACY = 1e-3  # of a local solve, relative to the way it went, so that the errors die out
 _MOST_PASSES = 50
-
-
-@dataclass
-class State(Position):
-    """ties: this node to the midpoint of each of its links."""
-
-    ties: Ties
 
 
 class Admm(Method):
     """Each round a node sends θ, and minimises its part of the augmented Lagrangian.
 
-    The cost is linear, so that minimum is a projection on the node's own feasible set.
+    It is tied to the midpoint of each of its links.
     """
 
     name = "admm"
     needs_undirected = True
     bears_link_failure = False
-    state: State
+    state: Descent
 
-    def begin(self, start: Array) -> State:
+    def begin(self, start: Array) -> Descent:
         self._local = LocalSet(self.node)
         position = self._local.begin(start)
-        return State(**vars(position), ties=Ties.begin(self.network.weights, position.point))
+        return Descent(**vars(position), ties=Ties.begin(self.network.weights, position.point))
 
     def step(self) -> None:
-        state, local, point = self.state, self._local, self.state.point
-        penalties, midpoints = state.ties.penalties, (point + self.network.exchange(point)) / 2
-        pull = state.ties.tighten(point, midpoints, penalties, state.round).sum(axis=0)
-        # A node alone has no ties, and takes proximal steps instead.
-        step_size = 1 / penalties.sum() if len(penalties) else 1 + length(point)
-        local.renew(state)
-        local.move(state, self._solve(point - step_size * (local.cost + pull)))
+        state, ties, point = self.state, self.state.ties, self.state.point
+        midpoints, penalty = (point + self.network.exchange(point)) / 2, float(ties.penalties.sum())
+        pull = ties.tighten(point, midpoints, ties.penalties, state.round).sum(axis=0)
+        self._local.renew(state)
+        self._minimise(pull, penalty)
         self.network.end_round()
 
-    def _solve(self, target: Array) -> Array:
-        """Project on the cuts, and cut again where that lands, until nothing is violated."""
-        state, local = self.state, self._local
+    def _minimise(self, pull: Array, penalty: float) -> None:
+        """Constraint generation: solve on the cuts, and cut again there, until the point rests."""
+        state, start = self.state, self.state.point
         for _ in range(_MOST_PASSES):
-            point = local.project(state, target)
-            if point is state.point:
-                break
-            if local.learn(state, point) <= _ACCURACY * length(point - state.point):
-                break
-        return point
+            descend(self._local, state, pull + penalty * (state.point - start), penalty)
+            resting = state.stride <= noise(start) + _ACCURACY * length(state.point - start)
+            if resting or not length(state.point) <= state.reach:
+                return

@@ -15,7 +15,7 @@ _FRESH = 12  # the most cuts taken at one point
 _FIRST_SWEEP = 16  # then at twice the round each time, until that is a whole period
 _EARLY_ROUNDS, _EARLY_ROWS = 128, 30_000  # so long, a sweep reads only about so many rows
 _FAR = 1e3  # a point this far out suggests that the rows left unread are the ones that bound it
-_PRECISION = 1e-12
+_PRECISION, _TWINS = 1e-12, 1e-9
 
 
 @dataclass
@@ -25,18 +25,25 @@ class Position:
     point: x in the coordinates that all nodes share, in which 1 is about a unit and the start is 0.
     cuts: rows (a, b) with a of length 1, such that ``a @ point <= b`` wherever the node's
         constraints hold. The most useful come first.
+    held: the sum of the cuts' multipliers in the last projection.
     reach: a point further out than this calls for a sweep.
     """
 
     x: Array
     point: Array
     cuts: Array
+    held: float
     round: int
     reach: float
 
 
 def length(vector: Array) -> float:
     return math.sqrt(vector.dot(vector))
+
+
+def noise(point: Array) -> float:
+    """The least distance from a cut that means anything, near this point."""
+    return 10 * _PRECISION * (1 + length(point))
 
 
 def _reach(distance: float) -> float:
@@ -80,16 +87,17 @@ class LocalSet:
         if (start != self._centre).any():
             offset = (start - self._centre) / units
             point = np.linalg.lstsq(self._basis / units[:, None], offset)[0]
-        return Position(start.copy(), point, np.empty((0, self.size + 1)), 0, _reach(length(point)))
+        return Position(
+            start.copy(), point, np.empty((0, self.size + 1)), 0.0, 0, _reach(length(point))
+        )
 
     def move(self, position: Position, point: Array) -> None:
-        """End the round at this point."""
         position.point, position.x = point, self._inside(point)
-        position.round += 1
 
     def renew(self, position: Position) -> None:
-        """Sweep if it is time to, or after a long way: the working set alone may be unbounded."""
+        """Begin a round. Sweep if it is time, or after a long way: a few rows may not bound x."""
         count, distance = position.round, length(position.point)
+        position.round += 1
         due = count >= _FIRST_SWEEP and (count % self._period == 0 or count.bit_count() == 1)
         if not (due or position.reach < distance < math.inf):
             return
@@ -100,16 +108,19 @@ class LocalSet:
             self._working.sweep(position.x, 4 * self.size + 32, stride=stride)
 
     def learn(self, position: Position, point: Array) -> float:
-        """Add cuts of the constraints most violated at a point. Return how far off the worst is."""
+        """Add cuts of the worst constraints at a point, if they are active or violated.
+
+        Returns the point's distance beyond the furthest of them.
+        """
         oracle, x = self._oracle, position.x if point is position.point else self._inside(point)
         values = self._working.values(x)
         flat = values.ravel()
-        chosen = (flat > 0).nonzero()[0]
         curved = oracle.fixed_count > oracle.linear_count
+        chosen = np.arange(len(flat)) if position.held else (flat > 0).nonzero()[0]
         if not (len(chosen) or curved):
             return 0.0
         if len(chosen) > _FRESH:
-            chosen = chosen[np.argpartition(flat[chosen], -_FRESH)[-_FRESH:]]
+            chosen = chosen[flat[chosen].argpartition(-_FRESH)[-_FRESH:]]
         rows, columns = np.divmod(chosen, values.shape[1])
         excess = flat[chosen]
         slopes = oracle.gradients(x, self._working.rows[rows])[np.arange(len(rows)), columns]
@@ -119,10 +130,12 @@ class LocalSet:
             slopes = np.concatenate([slopes, fixed_slopes[oracle.linear_count :]])
         cuts = self._cuts(x, excess, slopes)
         distances = cuts[:, :-1].dot(point) - cuts[:, -1]
-        fresh = distances > 10 * _PRECISION * (1 + length(point))
-        if not fresh.any():
+        fresh, old = cuts[distances > -noise(point)], position.cuts[: self._capacity]
+        if not len(fresh):
             return 0.0
-        position.cuts = np.concatenate([cuts[fresh], position.cuts[: self._capacity]])
+        # A projection cannot tell a cut from a stale twin, whose slope would limit the accuracy.
+        distinct = old[:, :-1].dot(fresh[:, :-1].T).max(axis=1) < 1 - _TWINS
+        position.cuts = np.concatenate([fresh, old[distinct]])
         return float(distances.max())
 
     def project(self, position: Position, target: Array) -> Array:
@@ -135,6 +148,7 @@ class LocalSet:
         normals = np.ascontiguousarray(cuts[:, :-1])
         room = cuts[:, -1] - normals.dot(target)
         gap = -room.min(initial=0.0)
+        position.held = 0.0
         if not 0 < gap < math.inf:
             return target
         step, _, flag, info = daqp.solve(
@@ -143,7 +157,9 @@ class LocalSet:
         if flag < 1:  # the cuts contradict, or are too alike to tell apart
             position.cuts = own[: len(own) // 2]
             return position.point
-        position.cuts = own[(info["lam"][: len(own)] == 0).argsort(kind="stable")]
+        multipliers = info["lam"][: len(own)]
+        position.cuts = own[(multipliers == 0).argsort(kind="stable")]
+        position.held = float(gap * multipliers.sum())
         return np.asarray(target + gap * step)
 
     def _inside(self, point: Array) -> Array:

@@ -9,7 +9,7 @@ from ..model.arrays import Array
 from .base import Method
 from .local_set import LocalSet, Position, length
 
-_FIRST_STEP, _STEP = 0.3, 16.0  # relative to the distance from the start, plus a unit
+_FIRST_STEP, _STEP = 0.3, 2.0  # relative to the distance from the start, plus a unit
 _LAPS_AT_REST = 8  # the first moves are jumps onto the constraints, and must not be carried on
 
 
@@ -55,11 +55,11 @@ class RandomProjection(Method):
         local.renew(state)
         local.learn(state, mixed)
         point = local.project(state, mixed - self._step_size() * local.cost)
-        local.move(state, point if (state.round + 1) % self._lap else self._coast(point))
+        local.move(state, point if state.round % self._lap else self._coast(point))
         network.end_round()
 
     def _step_size(self) -> float:
-        """ζ, which falls as 1/k². Nodes need not agree on it, since all step along the one cost."""
+        """ζ, which falls as k^-1.5. Nodes need not agree on it: all step along the one cost."""
         state, nodes = self.state, self.network.size
         scale = 1 + length(state.point)
         state.age += 1.0
@@ -67,14 +67,14 @@ class RandomProjection(Method):
             # Still on the way. But a step that stayed long could drive the distance up by itself,
             # so it returns only to scale / (nodes √round).
             state.record = scale
-            state.age = min(state.age, math.sqrt(_STEP * nodes * math.sqrt(state.round + 1)))
-        return scale * min(_FIRST_STEP / math.sqrt(nodes), _STEP / state.age**2)
+            state.age = min(state.age, (_STEP**2 * nodes * state.round) ** (1 / 3))
+        return scale / math.sqrt(nodes) * min(_FIRST_STEP, _STEP / state.age**1.5)
 
     def _coast(self, point: Array) -> Array:
         """Nesterov's momentum, with a lap as its step. It restarts when a lap works against it."""
         state = self.state
         stride = point - state.lap_end
         helped = stride.dot(point - state.lap_start) >= 0
-        state.laps = state.laps + 1 if helped and state.age > _LAPS_AT_REST * self._lap else 0
+        state.laps = state.laps + 1 if helped and state.round > _LAPS_AT_REST * self._lap else 0
         state.lap_end, state.lap_start = point, point + state.laps / (state.laps + 3) * stride
         return state.lap_start

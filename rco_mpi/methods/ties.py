@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.arrays import Array
 
-_FIRST_EPOCH, _EPOCH_GROWTH = 8, 0.3  # ever rarer changes leave the iteration time to converge
+_FIRST_EPOCH, _EPOCH_GROWTH = 4, 0.3  # ever rarer changes leave the iteration time to converge
 _LARGEST_CHANGE = 4.0
 _NOISE = 1e-10
 
