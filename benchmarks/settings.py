@@ -54,7 +54,7 @@ QUICK = Setting(
     repeats=1,
     streamed=20_000_000,
     budget="100MB",
-    graph_nodes=(100, 1000, 3000),
+    graph_nodes=(100, 1000, 2000),
 )
 FULL = Setting(
     name="full",
