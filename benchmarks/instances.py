@@ -51,11 +51,16 @@ def signals(name: str) -> tuple[Array, Array]:
     return wide_signals() if name == "wide" else (np.array([1.0, 2, 3]), np.array([4.0, 5, 6]))
 
 
+def drawn(count: int, rank: int, ranks: int) -> Drawn:
+    """The rows that `minimize` draws on one rank for the paper's problem."""
+    first, stop = map(int, split(count, (1.0,) * ranks)[rank : rank + 2])
+    return Drawn(problems.identification().sample, 0, (SOLVING,), first, stop - first)
+
+
 def share(name: str, count: int, rank: int = 0, ranks: int = 1) -> tuple[Problem, Array]:
     """The problem, and one rank's part of `count` rows.
 
-    Beside those in ROWS there are `small-lp`, a polytope in four variables, and `drawn`, the rows
-    that `minimize` draws for the paper's problem.
+    Beside those in ROWS there are `drawn`, and `small-lp`, a polytope in four variables.
     """
     first, stop = map(int, split(count, (1.0,) * ranks)[rank : rank + 2])
     if name in ("polytope", "small-lp"):
@@ -65,7 +70,10 @@ def share(name: str, count: int, rank: int = 0, ranks: int = 1) -> tuple[Problem
     u, y = signals(name)
     problem, width = problems.identification(u=u, y=y), 2 * len(u)
     if name == "drawn":
-        return problem, Drawn(problem.sample, 0, (SOLVING,), first, stop - first).in_memory().rows
+        rows = np.empty((stop - first, width), order="F")  # by column, which is faster to sweep
+        for start, block in drawn(count, rank, ranks).blocks(8192):
+            rows[start : start + len(block)] = block
+        return problem, rows
     # Skipping the others' rows keeps them out of this rank's peak memory.
     rng = Generator(PCG64(0).advance(first * width))
     return problem, rng.uniform(-0.2, 0.2, (stop - first, width))

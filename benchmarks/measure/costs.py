@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import closing
 from itertools import count as counting
 from types import SimpleNamespace
@@ -12,13 +13,13 @@ import numpy as np
 from rco_mpi import InputError
 from rco_mpi.driver.loop import _has_done_its_part
 from rco_mpi.methods.exact.orders import intake
-from rco_mpi.model.arrays import Array
+from rco_mpi.model.arrays import Array, Indices
 from rco_mpi.model.options import Options
 from rco_mpi.model.team import Team
 from rco_mpi.network import graphs
 from rco_mpi.network.exchange import Network, _neighbourhoods
 from rco_mpi.node.report import Reporter
-from rco_mpi.scenarios.source import InMemory
+from rco_mpi.scenarios.source import Source
 
 from .. import instances
 from .trace import Trace
@@ -27,22 +28,35 @@ from .usage import fastest
 _MERGED = 32  # reports, to time the merging of one
 
 
-class _Counted(InMemory):
-    rows_read = 0
+class _Counted(Source):
+    """Another source, and how many of its rows have been swept."""
+
+    def __init__(self, source: Source) -> None:
+        self.count, self.width, self.resident = source.count, source.width, source.resident
+        self._source, self.swept = source, 0
 
     def read(self, start: int, stop: int) -> Array:
-        self.rows_read += stop - start
-        return super().read(start, stop)
+        self.swept += stop - start
+        return self._source.read(start, stop)
+
+    def take(self, rows: Indices) -> Array:
+        return self._source.take(rows)
+
+    def blocks(self, size: int, stop: int | None = None) -> Iterator[tuple[int, Array]]:
+        for start, rows in self._source.blocks(size, stop):
+            self.swept += len(rows)
+            yield start, rows
 
 
 def of_solve(comm: Any, count: int, nodes: list[int]) -> dict[str, Any]:
     """What a default solve does and what each piece takes, and its first stage's cap at `nodes`."""
     problem, rows = instances.share("drawn", count, comm.rank, comm.size)
-    source, trace, flat = _Counted(rows), Trace(), rows.ravel("K")
+    source = _Counted(instances.drawn(count, comm.rank, comm.size).in_memory())
+    trace, flat = Trace(), rows.ravel("K")
     with Team(comm) as team:
         driver, status = trace.run(team, problem, source, Options())
         node, x, first = driver.node, driver.method.state.x, driver.progress.began
-        sweeps, used = source.rows_read / len(rows), np.array(trace.steps)[:, 2]
+        sweeps, used = source.swept / len(rows), np.array(trace.steps)[:, 2]
         reporter = Reporter(node)
         report = reporter.write(x, np.empty((0, 4)))
         reports = np.tile(report, (_MERGED, 1))

@@ -57,7 +57,7 @@ def highs(instance: str, count: int) -> dict[str, Any]:
 
 
 def central(instance: str, count: int) -> dict[str, Any]:
-    """It gets the rows in the same layout as rco_mpi does."""
+    """Drawn rows are stored by column before the clock starts, as they are for rco_mpi."""
     from .central import Central
 
     rows = instances.share(instance, count)[1]
