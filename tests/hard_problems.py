@@ -163,7 +163,7 @@ def an_objective_with_its_minimum_inside():
     problem = Problem(
         objective=lambda x: (x - 1) @ (x - 1) + 1,
         objective_subgradient=lambda x: 2 * (x - 1),
-        names="x y z".split(),
+        names=["x", "y", "z"],
         **functions,
     )
     return problem, rows, 1.0

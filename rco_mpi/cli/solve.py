@@ -66,6 +66,7 @@ def _solve(
     from ..model.options import Options
     from ..model.result import to_plain
     from ..model.team import Team
+    from ..plots.text import legible
     from .loading import load_problem, read_vector
     from .progress import Progress
     from .summary import summary
@@ -87,6 +88,8 @@ def _solve(
             result = run(request, team, hooks, launched)
     if comm.rank == 0:
         print(json.dumps(to_plain(result)) if arguments.json else summary(result))
+        for notice in result.notices if arguments.json and not arguments.quiet else ():
+            print(f"notice: {legible(notice)}", file=sys.stderr)
     if result.status == "round_limit" and options.max_rounds is not None:
         return 0
     return _EXIT_CODES.get(result.status, _NO_SOLUTION)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _HISTOGRAM_ROWS, _HISTOGRAM_BINS = 50_000, 60
 def outline(
     driver: Driver, inputs: Inputs, samples: int, claim: Claim, sight: Sight, worst: float | None
 ) -> Result:
-    """What is known without asking the other ranks. `worst` is the largest f, if it was measured."""
+    """What is known without asking the other ranks. `worst` is the largest f, if measured."""
     oracle, options, progress = driver.node.oracle, driver.options, driver.progress
     has_point = claim.status in WITH_A_POINT and not sight.diverged
     reached = [math.nan] * 3
@@ -64,7 +65,7 @@ def outline(
 
 def with_risk(result: Result, driver: Driver, inputs: Inputs) -> Result:
     """Add the scenarios that matter and the bounds. Collective; complete on rank 0 only."""
-    node, options, verdict = driver.node, driver.options, driver.verdict
+    node, verdict = driver.node, driver.verdict
     optimal = result.status == "optimal"
     table = verdict.support if verdict is not None and optimal else np.empty((0, 3))
     own = [(int(row), float(weight)) for owner, row, weight in table if owner == node.rank]
@@ -75,14 +76,20 @@ def with_risk(result: Result, driver: Driver, inputs: Inputs) -> Result:
             [(row, *inputs.source.locate(row)) for row in node.working.discarded.tolist()],
         ]
     )
-    if node.rank:
-        return result
+    with node.team.together():
+        result = result if node.rank else _certified(result, driver, inputs, parts)
+    return result
+
+
+def _certified(result: Result, driver: Driver, inputs: Inputs, parts: list[Any]) -> Result:
+    """`parts` has each node's number of scenarios, its support ones and its discarded ones."""
+    node, options, verdict = driver.node, driver.options, driver.verdict
     support, discarded = (
         tuple(Scenario(owner, *row) for owner, part in enumerate(parts) for row in part[column])
         for column in (1, 2)
     )
     result = replace(result, support=support, discarded=discarded)
-    if not optimal:
+    if result.status != "optimal":
         return replace(result, risk=replace(result.risk, discarded=len(discarded)))
 
     given, local = inputs.drawn is None, inputs.problem._traits.local_size
@@ -112,7 +119,7 @@ def with_risk(result: Result, driver: Driver, inputs: Inputs) -> Result:
 
 
 def histogram(node: Node, x: Array, samples: int) -> tuple[Array, Array] | None:
-    """Bin edges and counts of each scenario's largest f, from an even sample of them. Collective."""
+    """Bin edges and counts of each scenario's largest f, from an even sample. Collective."""
     indices = node.working.spread(math.ceil(node.count * min(1.0, _HISTOGRAM_ROWS / samples)))
     chunks = np.array_split(indices, 1 + len(indices) // node.working.block_size)
     values = np.concatenate([node.oracle.values(x, node.working.take(c)).max(1) for c in chunks])

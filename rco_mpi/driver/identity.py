@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.hashing import fingerprints
 from ..model.oracle import Oracle
 from ..model.team import Team
-from ..network.links import mix
 from ..node.scales import wiggle
 from ..scenarios.sampling import Drawn
 from ..scenarios.source import Source
@@ -22,11 +22,9 @@ def digest(*parts: Any) -> int:
 
 def of_rows(source: Source, team: Team) -> np.uint64:
     """A sum over this node's rows, so that the nodes' sums add up to that of all the data."""
-    weights = mix(np.arange(source.width, dtype=np.uint64)) | np.uint64(1)
     total = np.zeros(1, np.uint64)
     for _, rows in source.blocks(max(1, 32_768 // source.width)):
-        bits = (rows + 0.0).view(np.uint64)  # the sum turns -0.0 into 0.0
-        total += mix(((bits ^ (bits >> np.uint64(29))) * weights).sum(axis=1)).sum()
+        total += fingerprints(rows).sum()
         if team.doomed():
             break
     return np.uint64(total[0])

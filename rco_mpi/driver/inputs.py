@@ -77,7 +77,7 @@ def given(problem: Problem, scenarios: Any, options: Options, team: Team, share:
 
 
 def _streamed(source: Source, how: str, team: Team) -> tuple[str, ...]:
-    anywhere = int(team.max(int(not isinstance(source, InMemory))))
+    anywhere = int(team.max(int(not source.resident)))
     return (f"The scenarios do not fit in memory, so each sweep {how}.",) * anywhere
 
 
@@ -179,8 +179,7 @@ def _from_array(problem: Problem, scenarios: Any, team: Team) -> Inputs:
     width = max(int(widths.max()), 1)
     if (widths[widths > 0] != width).any():
         raise InputError(f"The ranks' scenarios have {set(widths.tolist())} columns. Match them.")
-    rows = rows.reshape(len(rows), width).view()
-    rows.flags.writeable = False
+    rows = rows.reshape(len(rows), width)
     named = getattr(scenarios, "columns", ())
     columns = tuple(team.share([str(name) for name in named]))
     setting = Setting(team.rank, team.size, width if widths.any() else None, columns or None)

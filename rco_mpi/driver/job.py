@@ -105,7 +105,8 @@ def _solve(
     counts = team.allgather(given.source.count)
     samples = int(counts.sum())
     _refuse_impossible(given, options, stages, samples, team, share)
-    test_set, notices = None, file.notices if file else ()
+    notices: tuple[str, ...] = file.notices if file else ()
+    test_set = None
     if request.validate is not None:
         test_set, more = validation.scenarios(
             request.validate, request.problem, given, options, team, share

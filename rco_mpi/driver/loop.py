@@ -211,7 +211,7 @@ class _Clock:
         running, polled, saved, interrupted, failed = team.max([*ages, *flags])
         if failed:
             team.check()
-        pace = self._gap * _POLL_SECONDS / max(polled, 1e-6)
+        pace = self._gap * min(_POLL_SECONDS, options.checkpoint_every) / max(polled, 1e-6)
         self._gap = int(np.clip(pace, 1, min(2 * self._gap, 50)))
         self._next, self._polled = round_ + self._gap, now
         save = saved >= options.checkpoint_every

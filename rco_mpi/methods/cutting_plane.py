@@ -57,7 +57,8 @@ class CuttingPlane(Method):
         own = obey(node, self._reporter, order, active, self.options.tol)
         merged = network.gather(own, self._reporter.merge)
         if node.rank == 0:
-            self._leader().hear(self._reporter.read(merged, order.x))
+            with node.team.guarded():
+                self._leader().hear(self._reporter.read(merged, order.x))
         return None
 
     def evidence(self, x: Array) -> Evidence | None:

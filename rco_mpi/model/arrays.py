@@ -24,3 +24,10 @@ def as_array(value: Any, name: str, ndim: int, *, infinite: bool = False) -> Arr
     if np.isnan(array).any() or not (infinite or np.isfinite(array).all()):
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
     return array
+
+
+def among(values: Any, ascending: Any) -> np.ndarray:
+    """``numpy.isin`` for a sorted second argument, at a tenth of its overhead."""
+    if not len(ascending):
+        return np.zeros(len(values), bool)
+    return ascending.take(ascending.searchsorted(values), mode="clip") == values

@@ -62,7 +62,7 @@ class Oracle:
         """f, shape (k, r). It may be the model's own buffer: read it before the next call."""
         if len(rows) and self._team.error is None:
             try:
-                return self._values(x[: self.variables].copy(), rows)
+                return self._values(x[: self.variables].copy(), _read_only(rows))
             except (Exception, SystemExit) as error:
                 self._team.fail(error)
         return np.full((len(rows), self.constraints), -1.0)
@@ -71,7 +71,7 @@ class Oracle:
         """Subgradients of f, shape (k, r, n)."""
         if len(rows) and self._team.error is None:
             try:
-                found = self._gradients(x[: self.variables].copy(), rows)
+                found = self._gradients(x[: self.variables].copy(), _read_only(rows))
                 if self.size > self.variables:
                     found = np.concatenate([found, np.zeros((*found.shape[:2], 1))], axis=2)
                 return found
@@ -167,6 +167,13 @@ class Oracle:
     def _differentiate(self, function: Callable[[Array], Array], x: Array) -> Array:
         own = slice(self.variables)
         return differentiate(function, x, self.units[own], self.lower[own], self.upper[own])
+
+
+def _read_only(rows: Array) -> Array:
+    """A model that wrote into its scenarios would change the problem while it is being solved."""
+    view = rows.view()
+    view.setflags(write=False)
+    return view
 
 
 def _numbers(returned: Any, name: str) -> Array:

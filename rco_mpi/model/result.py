@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -105,13 +105,13 @@ def to_plain(result: Result) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
+        if is_dataclass(value):
+            return {key: plain(item) for key, item in vars(value).items()}
         if isinstance(value, list | tuple):
             return [plain(item) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    return dict(plain(asdict(result)))
+    return dict(plain(result))
 
 
 def from_plain(plain: dict[str, Any]) -> Result:

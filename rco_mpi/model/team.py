@@ -143,12 +143,18 @@ class Team:
         raise InputError(text if len(failed) == self.size else f"Rank {failed[0]}: {text}")
 
     @contextmanager
-    def together(self) -> Iterator[None]:
-        """Run local work that may fail on some ranks only. It must hold no collective."""
+    def guarded(self) -> Iterator[None]:
+        """Run local work, and leave its failure to the next `check`. Not collective."""
         try:
             yield
         except (Exception, SystemExit) as error:
             self.fail(error)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Run local work that may fail on some ranks only. It must hold no collective."""
+        with self.guarded():
+            yield
         self.check()
 
 

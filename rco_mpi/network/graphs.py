@@ -53,7 +53,7 @@ class Graph:
 
 def _shifts(nodes: int, shifts: list[int]) -> Indices:
     senders = np.repeat(np.arange(nodes), len(shifts))
-    return np.column_stack([senders, (senders + np.tile(np.int64(shifts), nodes)) % nodes])
+    return np.column_stack([senders, (senders + np.tile(np.array(shifts, int), nodes)) % nodes])
 
 
 def _cycle(nodes: int, probability: float, rng: np.random.Generator) -> Indices:

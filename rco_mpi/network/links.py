@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..model.hashing import mix
+
 
 @dataclass(frozen=True)
 class Links:
@@ -26,11 +28,3 @@ class Links:
         stream = mix(mix(np.array([self.seed % 2**64], np.uint64)) + np.uint64(round_))
         draws = mix(stream + mix((first * 2**32 + second).astype(np.uint64)))
         return np.asarray(draws >= self.failure * 2.0**64)
-
-
-def mix(z: np.ndarray) -> np.ndarray:
-    """SplitMix64's output function. NumPy's generators cannot jump to many counters at once."""
-    z = z + np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))

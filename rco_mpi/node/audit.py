@@ -6,6 +6,7 @@ Every cut, and so every proof of optimality, rests on those two things.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def audit(node: Node, x: Array, indices: Indices, rows: Array) -> None:
             lambda y: oracle.values(y, rows).flatten(),
             gradients.reshape(-1, oracle.size),
             lambda at: f"constraint of {working.name(indices[at // oracle.constraints])}",
-        ).test(oracle.problem.subgradient and (lambda y: oracle.gradients(y, rows)))
+        ).test(partial(oracle.gradients, rows=rows) if oracle.problem.subgradient else None)
     if oracle.size > oracle.variables and node.rank == 0:
         _Subject(
             node,

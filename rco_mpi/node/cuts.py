@@ -65,7 +65,7 @@ class Cuts:
         return Cuts(np.vstack([self.table, other.table]))
 
     def moved(self, step: Array, oracle: Oracle) -> Cuts:
-        """The same cuts seen from x + step, lowered by the rounding error so that they stay true."""
+        """The same cuts seen from x + step, lowered by the rounding error to stay true."""
         table = self.table.copy()
         error = 1e-12 * (np.abs(self.gradients) @ np.abs(step))
         if oracle.numerical:  # then even a slope of zero is uncertain

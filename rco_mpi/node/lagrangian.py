@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array, Indices
+from ..model.arrays import Array, Indices, among
 from .cuts import FIXED
 from .node import Node
 from .scales import wiggle
@@ -18,7 +18,7 @@ class Lagrangian:
 
     def __init__(self, node: Node, active: Array) -> None:
         self._node, oracle, working = node, node.oracle, node.working
-        own = active[(active[:, 0] == node.rank) & np.isin(active[:, 1], working.indices)]
+        own = active[(active[:, 0] == node.rank) & among(active[:, 1], working.indices)]
         self.indices: Indices
         self.indices, place = np.unique(own[:, 1].astype(np.int64), return_inverse=True)
         self.positions = np.searchsorted(working.indices, self.indices)
@@ -36,7 +36,7 @@ class Lagrangian:
             value = float((self.weights * oracle.values(point, self._rows)).sum())
             gradient = self._gradient(point, 0)
             if self._fixed.any():
-                value += self._fixed @ oracle.fixed(point)[0]
+                value += float(self._fixed @ oracle.fixed(point)[0])
             made.append([value + gradient @ (x - point), *gradient])
         return np.array(made)
 

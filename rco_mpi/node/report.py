@@ -46,10 +46,13 @@ class Reporter:
             return self._pack(np.append([1.0, *tallies], np.zeros(self._free**2)), self._no_cuts())
         weighted, columns = np.nonzero(lagrangian.weights)
         held = lagrangian.positions[weighted] * values.shape[1] + columns
-        chosen = np.union1d(_largest_distinct(values.ravel(), self.capacity), held)
+        wanted = np.zeros(values.size, bool)
+        wanted[_largest_distinct(values.ravel(), self.capacity)] = wanted[held] = True
+        chosen = wanted.nonzero()[0]
         positions, columns = np.divmod(chosen, values.shape[1])
-        scenarios, place = np.unique(positions, return_inverse=True)
-        gradients = node.oracle.gradients(x, node.working.rows[scenarios])[place, columns]
+        new = np.diff(positions, prepend=-1) > 0
+        rows = node.working.rows[positions[new]]
+        gradients = node.oracle.gradients(x, rows)[new.cumsum() - 1, columns]
         indices = node.working.indices[positions]
         if not np.isfinite(gradients).all():
             at = int(np.isfinite(gradients).all(axis=1).argmin())
@@ -108,8 +111,8 @@ def _largest_distinct(values: Array, count: int) -> np.ndarray:
     if len(values) <= count:
         return np.arange(len(values))
     top = np.argpartition(values, -count)[-count:]
-    if len(np.unique(values[top])) == count:
+    if np.diff(np.sort(values[top])).all():
         return top
     order = np.argsort(-values, kind="stable")
     new = np.append(True, values[order[1:]] != values[order[:-1]])
-    return np.union1d(order[new][:count], order[:count])
+    return np.append(order[new][:count], order[:count])

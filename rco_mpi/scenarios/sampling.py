@@ -9,13 +9,13 @@ import numpy as np
 
 from ..model.arrays import Array, Indices
 from ..model.errors import InputError
-from .source import InMemory, Source
+from .source import InMemory, Source, Tiled
 
 SOLVING, VALIDATING = 0, 1  # streams of the seed; the graph's is 2
 
 # Changing either changes what every seed draws, and old checkpoints could not be resumed.
 _BLOCK_ROWS, _BLOCK_NUMBERS = 8192, 2**20
-_NARROW = 16  # rows up to this width are stored by column, which suits vector instructions
+_NARROW = 16  # columns
 
 Draw = Callable[[np.random.Generator, int], Any]
 
@@ -82,7 +82,7 @@ class Drawn(Source):
         return self._pieces(0, self.count if stop is None else stop, size)
 
     def read(self, start: int, stop: int) -> Array:
-        rows = np.empty((stop - start, self.width), order="F" if self.width <= _NARROW else "C")
+        rows = np.empty((stop - start, self.width))
         for at, piece in self._pieces(start, stop, self._block):
             rows[at - start : at - start + len(piece)] = piece
         return rows
@@ -96,8 +96,8 @@ class Drawn(Source):
             taken[where] = drawn[(self._first + rows[where]) % self._block]
         return taken
 
-    def in_memory(self) -> InMemory:
-        return InMemory(self.read(0, self.count))
+    def in_memory(self) -> Source:
+        return Tiled(self) if self.width <= _NARROW else InMemory(self.read(0, self.count))
 
 
 def _as_function(sample: Any) -> Draw:

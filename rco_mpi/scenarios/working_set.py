@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array, Indices
+from ..model.arrays import Array, Indices, among
 from ..model.errors import InputError
+from ..model.hashing import fingerprints
 from ..model.oracle import Oracle
 from ..model.team import Team
-from .source import InMemory, Source
+from .source import Source
 
 NO_ROWS: Indices = np.empty(0, np.int64)
-_BLOCK_NUMBERS = 49_152  # a block and the model's temporaries then fit a core's own cache
+_BLOCK_NUMBERS = 65_536  # a block and the model's temporaries then fit a core's own cache
 _DIVERGED = 1e30  # past this size of x, NaN is the method's fault and not the model's
 
 
@@ -42,16 +43,16 @@ class WorkingSet:
     @property
     def block_size(self) -> int:
         width = max(self.source.width, self.oracle.constraints)
-        return int(np.clip(_BLOCK_NUMBERS // width, 256, 16_384))
+        return 1 << (min(max(_BLOCK_NUMBERS // width, 256), 8192).bit_length() - 1)
 
     def spread(self, count: int) -> Indices:
         """At most `count` scenarios from all over the node, since a file may be sorted."""
         total = self.source.count
         if total <= count:
             return np.arange(total)
-        run = 1 if isinstance(self.source, InMemory) else max(1, count // 16)
+        run = 1 if self.source.resident else max(1, count // 16)
         starts = np.linspace(0, total - run, count // run).astype(np.int64)
-        return np.unique(starts[:, None] + np.arange(run))
+        return (starts[:, None] + np.arange(run)).ravel()
 
     def take(self, indices: Indices) -> Array:
         """Any of the node's scenarios."""
@@ -63,13 +64,13 @@ class WorkingSet:
 
     def select(self, indices: Indices) -> None:
         """Make these scenarios the working set."""
-        self.indices = np.setdiff1d(indices, self.discarded)
+        self.indices = np.sort(indices[~among(indices, self.discarded)])
         self.rows, self.last_sweep = self.take(self.indices), None
 
     def set_aside(self, discarded: Indices) -> None:
         """Give up exactly these scenarios."""
         self.discarded, self.last_sweep = np.unique(discarded), None
-        kept = ~np.isin(self.indices, self.discarded)
+        kept = ~among(self.indices, self.discarded)
         self.indices, self.rows = self.indices[kept], self.rows[kept]
 
     def values(self, x: Array) -> Array:
@@ -145,8 +146,8 @@ class WorkingSet:
         for start, rows, values in self.blocks(x, stride):
             best.offer(start, rows, values[:, 0] if values.shape[1] == 1 else values.max(axis=1))
         scores, indices, rows = best.settle()
-        stay = np.isin(self.indices, keep)
-        others = np.flatnonzero(~np.isin(self.indices, indices))
+        stay = among(self.indices, np.sort(keep))
+        others = np.flatnonzero(~among(self.indices, np.sort(indices)))
         stay[others[np.argsort(-present[others])[:size]]] = True
         self.indices, self.rows = self.indices[stay], self.rows[stay]
         self.admit(indices, rows)
@@ -161,10 +162,14 @@ class WorkingSet:
             return
         indices = np.concatenate([self.indices, indices])
         rows = np.ascontiguousarray(np.vstack([self.rows, rows]))
-        whole_rows = rows.view(np.dtype((np.void, 8 * rows.shape[1])))[:, 0]
-        first = np.union1d(np.unique(whole_rows, return_index=True)[1], np.arange(len(self.rows)))
-        first = first[np.argsort(indices[first])]
-        self.indices, self.rows = indices[first], rows[first]
+        prints = fingerprints(rows)
+        order = np.argsort(prints)
+        starts = np.flatnonzero(np.append(True, prints[order[1:]] != prints[order[:-1]]))
+        kept = np.arange(len(rows)) < len(self.rows)
+        kept[np.minimum.reduceat(order, starts)] = True
+        chosen = kept.nonzero()[0]
+        chosen = chosen[np.argsort(indices[chosen])]
+        self.indices, self.rows = indices[chosen], rows[chosen]
 
 
 class _Best:

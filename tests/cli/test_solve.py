@@ -25,7 +25,8 @@ print("noise on standard output")
 def problem(low=0.0, fault=""):
     def f(x, q):
         if fault and MPI.COMM_WORLD.rank == 1 and x[0] > 0.5:
-            return {"exit": sys.exit, "raise": lambda: 1 / 0, "spoil": lambda: q[:, 0] * np.nan}[fault]()
+            faults = {"exit": sys.exit, "raise": lambda: 1 / 0, "spoil": lambda: q * np.nan}
+            return faults[fault]()
         return q[:, 0] - x[0]
     return Problem([1.0], f, sample=lambda rng, k: low + rng.random((k, 1)), names=["h\\u00f6he"])
 """
@@ -65,7 +66,11 @@ def test_a_model_file_with_settings(tmp_path):
         (["--time-limit", "0"], "time_limit", 75),
         (["--method", "primal-dual", "--textbook"], "diverged", 3),
         (["linear", "--set", "cost=1", "--scenarios", "q.csv"], "unbounded", 3),
-        (["linear", "--set", "cost=1", "--set", "lower=5", "--scenarios", "q.csv"], "infeasible", 3),
+        (
+            ["linear", "--set", "cost=1", "--set", "lower=5", "--scenarios", "q.csv"],
+            "infeasible",
+            3,
+        ),
     ],
 )
 def test_statuses_and_exit_codes(tmp_path, arguments, status, code):

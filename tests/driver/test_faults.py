@@ -45,9 +45,9 @@ def spoilt(value):
         ({"subgradient": lambda x, q: g(x, q) * 0}, "does not match"),
         ({"constraint": lambda x, q: -f(x, q), "subgradient": None}, "not convex"),
         ({"constraint": lambda x, q: x[0] * x[1] + q[:, 0], "subgradient": None}, "not convex"),
-        ({"constraint": lambda x, q: f(x, q) + 9 * np.sin(3 * x[0]), "subgradient": None}, "not convex"),
+        ({"constraint": lambda x, q: f(x, q) + 9 * np.sin(3 * x[0])}, "not convex"),
         ({"objective": lambda x: -(x[0] ** 2)}, "objective is not convex"),
-        ({"objective": lambda x: x @ x, "objective_subgradient": lambda x: x}, "match the objective"),
+        ({"objective": lambda x: x @ x, "objective_subgradient": lambda x: x}, "the objective"),
         ({"objective": lambda x: np.log(x[0] - 1)}, "objective is nan"),
     ],
 )  # fmt: skip

@@ -32,7 +32,11 @@ def test_the_papers_instance():
 
 def test_epsilon_sizes_the_run_and_picks_the_prior_bound():
     result = minimize(INTERVAL, epsilon=0.05, delta=1e-3)
-    assert stats.binom.cdf(1, result.samples, 0.05) <= 1e-3 < stats.binom.cdf(1, result.samples - 1, 0.05)
+    assert (
+        stats.binom.cdf(1, result.samples, 0.05)
+        <= 1e-3
+        < stats.binom.cdf(1, result.samples - 1, 0.05)
+    )
     assert stats.binom.cdf(1, result.samples, result.risk.epsilon_prior) == pytest.approx(1e-3)
     assert "at most 4.99%" in result.risk.statement
     with pytest.raises(InputError, match=f"needs {result.samples} scenarios, and there are 3"):
@@ -77,7 +81,9 @@ def test_discarded_scenarios_are_violated_and_the_rest_solved_exactly(name):
     assert result.objective == pytest.approx(rest.objective, 1e-7)
     counts, objectives, epsilons = np.array([list(vars(t).values()) for t in result.tradeoff]).T
     assert counts.tolist() == list(range(13))
-    assert objectives[[0, -1]] == pytest.approx([minimize(problem, scenarios=rows).objective, rest.objective])
+    assert objectives[[0, -1]] == pytest.approx(
+        [minimize(problem, scenarios=rows).objective, rest.objective]
+    )
     assert (np.diff(objectives) < 0).all()
     assert (np.diff(epsilons) > 0).all()
     assert (result.risk.epsilon, result.risk.epsilon_prior) == (None, epsilons[-1])

@@ -68,7 +68,9 @@ def test_scenarios_beyond_memory_give_the_same_answer(tmp_path):
 @pytest.mark.mpi(min_size=4)
 @pytest.mark.timeout(120)
 @pytest.mark.parametrize("directed", [False, True])
-@pytest.mark.parametrize(("samples", "uneven"), [(10_001, False), (999, True), (4, False), (2, False)])
+@pytest.mark.parametrize(
+    ("samples", "uneven"), [(10_001, False), (999, True), (4, False), (2, False)]
+)
 def test_ranks_and_shares_do_not_change_the_answer(world, samples, uneven, directed):
     from mpi4py import MPI
 

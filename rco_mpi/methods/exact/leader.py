@@ -116,8 +116,8 @@ class Leader:
                 return self._arrive()
             self._pursue(min(plan.goal, COST))
         if order.rescale and len(plan.last_step) and scales.basis.size:
-            length = np.linalg.norm(np.linalg.lstsq(scales.basis, plan.last_step)[0])
-            self.bundle.restart(1 / max(30.0, 8 * float(length)))
+            last = np.linalg.norm(np.linalg.lstsq(scales.basis, plan.last_step)[0])
+            self.bundle.restart(1 / max(30.0, 8 * float(last)))
             plan.best = np.inf
 
         frame, curvature = self._frame(report.curvature)
