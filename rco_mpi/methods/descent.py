@@ -10,6 +10,7 @@ from .local_set import LocalSet, Position, length, noise
 from .ties import Ties
 
 _RISE, _FALL = 2.0, 0.7  # the most that the curvature changes in a step
+_HOLDING_BACK = 1e-3  # the share of the cost's pull that the curvature alone withstands
 _LONGEST_STEP = 1e3  # relative to the point; a projection from further off would lose its digits
 
 
@@ -39,8 +40,10 @@ def _estimate_curvature(state: Descent, miss: float) -> None:
     """From how far outside the constraints the last step landed, though it kept to the cuts."""
     squared, unseen = state.stride * state.stride, noise(state.point)
     seen = 2 * state.push * max(miss, unseen) / squared if squared > 0 else math.inf
+    if miss <= unseen and state.curvature * state.stride > _HOLDING_BACK:
+        seen = 0.0
     # A miss too small to measure is no reason to raise the estimate, and a step too short to show
-    # one is no reason to lower it.
+    # one is no reason to lower it, unless the estimate is what keeps the step short.
     most = _RISE * state.curvature if miss > unseen else state.curvature
     least = max(_FALL * state.curvature, 1 / (1 + length(state.point)) / _LONGEST_STEP)
     state.curvature = max(least, min(most, seen))
