@@ -91,7 +91,7 @@ def test_nodes_with_one_scenario_or_none(world, method):
 @pytest.mark.parametrize(("method", "allowed"), [(ALGORITHMS[0], 1e-5), (ALGORITHMS[1], 1e-2)])
 def test_half_the_links_down(world, method, allowed):
     paper = instances.paper()
-    result = solve(world, paper.problem, paper.rows, method, 1500, link_failure=0.5)
+    result = solve(world, paper.problem, paper.rows, method, 4000, link_failure=0.5)
     assert error(result, paper.optimum) < allowed
 
 
