@@ -18,7 +18,7 @@ class Setting:
     large: int  # scenarios, against the central loop
     repeats: int  # of the short runs against peers, each in a process of its own; 0 shares one
     streamed: int  # scenarios, beyond memory
-    budget: str  # the --memory that they exceed
+    budget: str | None  # the --memory that they exceed; None for the default
     graph_nodes: tuple[int, ...]  # for set-up; time is predicted at all but the first
 
 
@@ -62,7 +62,7 @@ FULL = Setting(
     few_nodes=10,
     rounds=4000,
     few_rounds=8000,
-    seconds=50,
+    seconds=30,
     accuracy=1e-3,
     timed_rounds=100,
     timed_samples=(10_000, 200_000),
@@ -70,7 +70,7 @@ FULL = Setting(
     large=10_000_000,
     repeats=5,
     streamed=1_000_000_000,
-    budget="200MB",
+    budget=None,
     graph_nodes=(100, 1000, 10_000),
 )
 SETTINGS = {setting.name: setting for setting in (TINY, QUICK, FULL)}

@@ -20,7 +20,8 @@ def report(page: Page, setting: Setting, data: Data) -> None:
     met = run["status"] == "optimal" and peak < _TARGET_MB
     page.say("## Beyond memory")
     page.say(
-        f"`identification` on 2 ranks with `--memory {setting.budget}`, so that each sweep draws "
+        f"`identification` on 2 ranks, past {setting.budget or 'the default budget'}, so that "
+        "each sweep draws "
         "the scenarios again from the seed."
     )
     row = {

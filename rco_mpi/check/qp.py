@@ -13,9 +13,9 @@ from ..model.arrays import Array
 
 def nonnegative_fit(matrix: Array, target: Array) -> Array:
     """The z >= 0 that brings ``matrix @ z`` nearest to the target."""
-    from scipy.optimize import nnls
+    if matrix.size:  # only node 0 has cuts, and only it should pay for the import
+        from scipy.optimize import nnls
 
-    if matrix.size:
         try:
             return np.asarray(nnls(matrix, target, maxiter=30 * max(matrix.shape))[0])
         except (RuntimeError, ValueError):  # out of iterations, or overflow: callers test z anyway

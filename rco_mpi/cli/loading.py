@@ -17,7 +17,6 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.problem import Problem, Template, Traits
 from ..problems import FAMILIES
-from ..scenarios.files import read_numbers
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".npy", ".xlsx", ".h5", ".hdf5")
 
@@ -104,6 +103,8 @@ def read_vector(option: str, text: str) -> Array:
     """Numbers written out or in a file. One row or one column makes a vector."""
     numbers = _listed(text)
     if numbers is None:
+        from ..scenarios.files import read_numbers
+
         try:
             numbers = read_numbers(text)
         except InputError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import json
 import os
@@ -25,12 +26,14 @@ _NO_SOLUTION, _BAD_INPUT, _MODEL_FAILED = 3, 2, 1
 
 def main(argv: Sequence[str] | None = None) -> int:
     launched = time.monotonic()
+    gc.set_threshold(100_000)  # imports make many objects and no garbage, on every rank
     interrupted = _catch_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name must not cost the answer
         sys.stdout.reconfigure(errors="backslashreplace")
     # Before NumPy loads: starting a pool of threads in every rank costs more than a small solve.
     if "numpy" not in sys.modules:
         os.environ.setdefault("OMP_NUM_THREADS", "1")
+    _skip_unused_transports()
     from .options import parse
 
     try:
@@ -55,7 +58,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _MODEL_FAILED
     sys.stdout.flush()
     comm.Barrier()
+    gc.freeze()  # spares each rank a last, long collection
     return code
+
+
+def _skip_unused_transports() -> None:
+    """Open MPI opens TCP even when all ranks share a host. With many, that slows the start."""
+    size = os.environ.get("OMPI_COMM_WORLD_SIZE", "")
+    if (
+        size.isdecimal()
+        and int(size) >= 16
+        and size == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE")
+    ):
+        os.environ.setdefault("OMPI_MCA_btl", "self,vader")
 
 
 def _solve(
@@ -66,10 +81,8 @@ def _solve(
     from ..model.options import Options
     from ..model.result import to_plain
     from ..model.team import Team
-    from ..plots.text import legible
     from .loading import load_problem, read_vector
     from .progress import Progress
-    from .summary import summary
 
     with Team(comm) as team:
         with team.together():
@@ -87,6 +100,9 @@ def _solve(
             hooks = Hooks(None if arguments.quiet else progress.show, interrupted)
             result = run(request, team, hooks, launched)
     if comm.rank == 0:
+        from ..plots.text import legible
+        from .summary import summary
+
         print(json.dumps(to_plain(result)) if arguments.json else summary(result))
         for notice in result.notices if arguments.json and not arguments.quiet else ():
             print(f"notice: {legible(notice)}", file=sys.stderr)

@@ -14,7 +14,6 @@ from ..model.options import MAX_SAMPLES, Options
 from ..model.problem import Problem, Setting, Template
 from ..model.team import Team
 from ..risk.bounds import sample_size
-from ..scenarios.files import prepared, read_table
 from ..scenarios.sampling import SOLVING, Drawn
 from ..scenarios.source import InMemory, Source, split
 from . import identity, memory
@@ -61,6 +60,8 @@ def given(problem: Problem, scenarios: Any, options: Options, team: Team, share:
     """Scenarios from a file, or from an array of this rank's own rows."""
     if not isinstance(scenarios, str | os.PathLike):
         return _from_array(problem, scenarios, team)
+    from ..scenarios.files import prepared, read_table
+
     table = read_table(
         os.fspath(scenarios),
         team,

@@ -187,9 +187,10 @@ class Driver:
 def _has_done_its_part(rounds: int, unrest: float, network: Network) -> bool:
     """A first stage ends when the nodes rest together, or its rounds are spent.
 
-    It gets more of them on more nodes, since there a round of cuts costs more too.
+    More nodes take more rounds to agree at all. By a hundred or so the mean is within a few per
+    cent, and from there cuts are far quicker.
     """
-    return (rounds >= 16 and unrest < 1e-3) or rounds >= min(12 + 2 * network.size, 400)
+    return (rounds >= 16 and unrest < 1e-3) or rounds >= min(12 + 2 * network.size, 110)
 
 
 class _Clock:

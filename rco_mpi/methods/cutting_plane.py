@@ -9,7 +9,7 @@ from ..check.optimality import Evidence, announce_active
 from ..model.arrays import Array
 from ..node.report import Reporter
 from .base import Claim, Method
-from .exact.leader import Leader, Plan
+from .exact.leader import WIDENING, Leader, Plan
 from .exact.orders import CLAIMS, Ending, Order, obey
 
 
@@ -29,7 +29,10 @@ class CuttingPlane(Method):
     state: State
 
     def begin(self, start: Array) -> State:
-        return State(start, Plan.begin(start, self.node.largest, self.options.discard))
+        plan = Plan.begin(start, self.node.largest, self.options.discard)
+        if self.node.working.last_sweep is not None and plan.stride <= WIDENING:
+            plan.stride = 0  # a full sweep has just done what the partial ones are for
+        return State(start, plan)
 
     @cached_property
     def _reporter(self) -> Reporter:

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..model.arrays import Indices
 from ..model.errors import InputError
-from ..scenarios.files import read_numbers
 
 
 def read_edges(path: str, nodes: int, names: tuple[str, ...]) -> Indices:
     """Rows (sender, receiver), from any table that the scenario readers understand."""
+    from ..scenarios.files import read_numbers
+
     if not os.path.exists(path):
         raise InputError(
             f"--graph is {path!r}, which is no file. Give {', '.join(names)}, or an edge list."

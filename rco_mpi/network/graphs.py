@@ -110,5 +110,6 @@ def build(name: str, nodes: int, directed: bool, probability: float, seed: int) 
     if not directed:
         links = np.vstack([links, links[:, ::-1]])
     links = links[links[:, 0] != links[:, 1]].astype(np.int64)
-    receivers, senders = np.divmod(np.unique(links[:, 1] * nodes + links[:, 0]), nodes)
+    codes = np.sort(links[:, 1] * nodes + links[:, 0])  # numpy.unique is several times slower
+    receivers, senders = np.divmod(codes[np.diff(codes, prepend=-1) > 0], nodes)
     return Graph(nodes, directed, senders, receivers)

@@ -156,3 +156,10 @@ def test_a_vector_from_a_file(tmp_path):
 def test_a_bad_problem_argument_is_named(name, settings, message):
     with pytest.raises(rco_mpi.InputError, match=message):
         load_problem(name, settings)
+
+
+def test_only_rank_0_imports_scipy(tmp_path):
+    """On 100 ranks that share two cores, that import alone would take half a minute."""
+    script = "import sys; from rco_mpi.cli.solve import main; main(['--quiet']); "
+    script += "print(' loaded' * any(name.startswith('scipy') for name in sys.modules))"
+    assert launch.run("-c", script, cwd=tmp_path, ranks=3).stdout.count(" loaded") == 1

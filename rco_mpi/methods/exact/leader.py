@@ -27,7 +27,7 @@ COST, FEASIBLE_FAR, FEASIBLE_HOME = -1, -2, -3
 
 HORIZON = 1e13  # in the starting point's units; a feasible point beyond it means `unbounded`
 _AIM = 0.01  # the share of the tolerance to aim for, while steps still help
-_WIDENING = 32
+WIDENING = 32
 
 
 @dataclass
@@ -65,8 +65,8 @@ class Plan:
     @classmethod
     def begin(cls, start: Array, scenarios: int, discard: int) -> Plan:
         stride = 1
-        while scenarios // (stride * _WIDENING) >= 10_000:
-            stride *= _WIDENING
+        while scenarios // (stride * WIDENING) >= 10_000:
+            stride *= WIDENING
         return cls(Order(start), Bundle.empty(len(start)), Discarding(discard), stride)
 
 
@@ -134,8 +134,9 @@ class Leader:
 
         length = float(np.linalg.norm(step))
         stale = not (order.rescale or scales.fit(x))
-        if plan.goal == COST and length < 1e-3 and (plan.stride or stale):
-            stride, plan.stride, plan.best = plan.stride, plan.stride // _WIDENING, np.inf
+        rough = length < (3e-2 if plan.stride else 1e-3)
+        if plan.goal == COST and rough and (plan.stride or stale):
+            stride, plan.stride, plan.best = plan.stride, plan.stride // WIDENING, np.inf
             plan.stride *= plan.stride > 1
             return Order(self._move(step), rescale=True, stride=stride)
         proof = self._converged(frame, multipliers, length, violation)
