@@ -94,6 +94,8 @@ if [[ $mpi != auto ]] && ! succeeds "import importlib.metadata as m; m.version('
 fi
 echo "Installing rco_mpi${extras:+[$extras]} and its dependencies into $venv"
 pip install --editable "$root${extras:+[$extras]}"
+# pip leaves an editable package uncompiled, and every rank of the first job would compile it.
+"$venv/bin/python" -m compileall -q "$root/rco_mpi" || true
 
 # mpi4py prefers a wheel's MPI to the system's, so an environment that has one stays serial.
 if [[ -e $venv/bin/mpiexec ]] || has_parallel_h5py; then

@@ -77,7 +77,8 @@ def with_risk(result: Result, driver: Driver, inputs: Inputs) -> Result:
         ]
     )
     with node.team.together():
-        result = result if node.rank else _certified(result, driver, inputs, parts)
+        if node.rank == 0:
+            result = _certified(result, driver, inputs, parts)
     return result
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError
-from ..model.team import Team
 from .history import MEASURES, MOST_RECORDS
 from .packing import pack, unpack_common
 from .reader import checkpoint_parts, earlier_curves, opened, own_curves
@@ -60,11 +59,3 @@ def _check_identity(path: str, saved: dict[str, str], given: dict[str, str]) -> 
             f"{' and '.join(differing)}. Repeat that run's options, or give another --output. "
             "The file is unchanged."
         )
-
-
-def scatter(team: Team, parts: list[bytes]) -> bytes:
-    """Rank 0's `parts`, one to each rank."""
-    lengths = team.share([len(part) for part in parts])
-    own = bytearray(lengths[team.rank])
-    team.comm.Scatterv(None if team.rank else [b"".join(parts), lengths], own)
-    return bytes(own)

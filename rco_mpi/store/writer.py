@@ -26,7 +26,7 @@ from .history import History
 from .layout import Contents, Room
 from .packing import pack, pack_common, seal, unpack, unpack_common
 from .reader import opened
-from .resume import Saved, read_saved, scatter
+from .resume import Saved, read_saved
 from .sheet import ParallelSheet, Sheet
 
 _GROWTH = 4  # room for this many times what is needed, so that new files are rare
@@ -126,7 +126,7 @@ class ResultFile:
         checkpoint = unpack_common(team.broadcast(common).tobytes())
         if saved and len(saved.earlier):
             self._contents |= layout.describe_earlier(saved.earlier)
-        own = scatter(team, (saved.nodes or [b""] * team.size) if saved else [])
+        own = team.scatter((saved.nodes or [b""] * team.size) if saved else [])
         if own:
             node = unpack(own)
             checkpoint = replace(checkpoint, state=unpack(node["state"].tobytes()))

@@ -117,7 +117,8 @@ def test_fifty_kills(tmp_path_factory, mode, unbroken):
         kill_and_resume(tmp_path_factory.mktemp(mode), mode, seed, unbroken) for seed in range(50)
     )
     print(mode, dict(hits))
-    assert hits.keys() >= {"stage 0", "stage 1", "commit", "finish"}
+    assert hits.keys() >= {"stage 0", "stage 1"}
+    assert hits["commit"] + hits["finish"]  # which of the writes a kill lands in is up to the clock
 
 
 def test_a_running_job_shuts_out_another_and_is_reported_alive_and_killed(tmp_path, capsys):
