@@ -13,7 +13,7 @@ from ..model.team import Alone, Team
 from ..scenarios.source import Source
 from ..scenarios.working_set import WorkingSet
 from .audit import audit
-from .scales import Scales, measure
+from .scales import Scales, first_guess, measure
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Node:
         self.survey_rows = self.working.take(indices)
         self.working.values(start)
         team.check()
-        oracle.units = np.maximum(np.abs(start), 1.0)
+        oracle.units = first_guess(oracle, team, self.survey_rows, start)
         for _ in range(2 if oracle.numerical else 1):  # numerical derivatives need units first
             self.adopt(measure(oracle, team, self.survey_rows, start, None))
         few = slice(None, None, 1 + len(indices) // 64)

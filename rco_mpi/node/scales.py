@@ -89,6 +89,36 @@ def measure(oracle: Oracle, team: Team, rows: Array, x: Array, before: Scales | 
     return Scales(x.copy(), units, basis, origin.copy(), first_units, before is not None)
 
 
+def first_guess(oracle: Oracle, team: Team, rows: Array, x: Array) -> Array:
+    """Units to take the first derivatives in. Collective.
+
+    Numerical ones need steps long enough to show through rounding, or a variable in tiny units
+    would seem not to matter at all.
+    """
+    units = np.maximum(np.abs(x), 1.0)
+    if not oracle.numerical:
+        return units
+
+    def values(point: Array) -> Array:
+        objective = [oracle.objective(point)] * (oracle.size > oracle.variables)
+        return np.append(oracle.values(point, rows), objective)
+
+    here, unseen = values(x), np.arange(oracle.variables)
+    for growth in (1.0, 1e4, 1e8, 1e12):
+        steps = np.diag(growth * units)[unseen]
+        ends = np.clip([x + steps, x - steps], oracle.lower, oracle.upper).swapaxes(0, 1)
+        felt = [
+            any(not (np.abs(values(end) - here) <= 1e-5 * np.abs(here)).all() for end in pair)
+            for pair in ends
+        ]
+        seen = team.max(np.array(felt, float)) > 0
+        units[unseen[seen]] *= growth
+        unseen = unseen[~seen]
+        if not len(unseen):
+            break
+    return units
+
+
 def _gradients(oracle: Oracle, x: Array, rows: Array, *, raw: bool = False) -> Array:
     """Subgradients of the rows' constraints, then of the fixed ones other than bounds."""
     gradients = np.vstack(

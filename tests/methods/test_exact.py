@@ -100,6 +100,14 @@ def test_units_change_nothing(disguise, method):
     assert x == pytest.approx(plain.x, abs=1e-5)
 
 
+@pytest.mark.parametrize("units", [[1e-12, 1, 1, 1], [1e6, 1e-6, 1, 1e-6], [1, 1, 1e6, 1e6]])
+def test_units_change_nothing_without_a_subgradient(units):
+    problem, rows, optimum = instances.paper()
+    posed = disguised(replace(problem, subgradient=None), units)
+    result = minimize(posed, scenarios=rows)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, 1e-7))
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_duplicated_rows_change_nothing(method):
     problem, rows, optimum = instances.paper()
