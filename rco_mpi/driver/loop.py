@@ -153,13 +153,13 @@ class Driver:
             return None
         if claim or sight.diverged:
             return claim or _DIVERGED
-        if unrest > 1e-14:
+        if moved > 1e-14:
             progress.moved_at = rounds
-        if unrest < 10 * self.options.tol and round_ >= progress.next_check:
+        frozen = rounds > 2 * progress.moved_at + 100 * method.watch_every + 4 * self.network.depth
+        if frozen or (unrest < 10 * self.options.tol and round_ >= progress.next_check):
             progress.next_check = round_ + rounds // 8
             if self._passes(sight):
                 return Claim("optimal")
-        frozen = rounds > 2 * progress.moved_at + 100 * method.watch_every + 4 * self.network.depth
         return CLAIMS[Ending.STUCK] if frozen else None
 
     def _passes(self, sight: Sight) -> bool:

@@ -126,9 +126,8 @@ class Bundle:
         ages = np.where(multipliers[:count] > 0, 0.0, self.ages + 1)
         self.ages = np.where(self.ages == KEPT, KEPT, ages)
 
-    def heaviest(self, multipliers: Array) -> Array:
-        """The owner and index of the scenario with most weight; empty if none has any."""
-        names = self.cuts.names * [1, 1, 0]
-        weights = totals(names, multipliers[: len(names)] * (names[:, 0] != FIXED))
-        weights = weights[weights[:, 3] > 1e-8]
+    def heaviest(self) -> Array:
+        """The owner and index of the scenario with the largest multiplier, if any has one."""
+        own = self.active[self.active[:, 0] != FIXED]
+        weights = totals(own[:, :3] * [1, 1, 0], own[:, 3])
         return weights[weights[:, 3].argmax(), :2] if len(weights) else np.empty(0)

@@ -210,7 +210,7 @@ class Leader:
         self.bundle.ages[proof.multipliers[: len(self.bundle.ages)] > 0] = KEPT
         flat = frame.flat_directions(proof.multipliers, curvature)
         if plan.goal == COST:
-            plan.anchor, plan.heaviest = self.x, self.bundle.heaviest(proof.multipliers)
+            plan.anchor, plan.heaviest = self.x, self.bundle.heaviest()
         plan.face = np.ascontiguousarray(flat if plan.goal == COST else plan.face @ flat)
         freedom = np.linalg.norm(scales.basis @ plan.face, axis=1)
         free = freedom > 1e3 * frame.precision * np.linalg.norm(scales.basis, axis=1)
