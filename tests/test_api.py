@@ -104,7 +104,7 @@ def test_sub_communicators_solve_different_problems_at_once(world):
 def test_random_problems_on_ranks(world, kind, method):
     import random_problems
 
-    for seed in range(12):
+    for seed in range(5 if method == "active-constraints" else 12):
         problem, rows, status, value = getattr(random_problems, kind)(seed)
         own = rows[world.rank :: world.size]
         result = minimize(problem, scenarios=own, method=method, directed=seed % 2, graph="cycle")

@@ -143,9 +143,12 @@ class WorkingSet:
         """
         present = self.values(x).max(axis=1, initial=-np.inf)
         best = _Best(size, np.partition(present, -size)[-size] if len(present) >= size else -np.inf)
+        resident = self.source.resident  # then it is quicker to fetch the winners at the end
         for start, rows, values in self.blocks(x, stride):
-            best.offer(start, rows, values[:, 0] if values.shape[1] == 1 else values.max(axis=1))
+            scores = values[:, 0] if values.shape[1] == 1 else values.max(axis=1)
+            best.offer(start, rows[:, :0] if resident else rows, scores)
         scores, indices, rows = best.settle()
+        rows = self.take(indices) if resident else rows
         stay = among(self.indices, np.sort(keep))
         others = np.flatnonzero(~among(self.indices, np.sort(indices)))
         stay[others[np.argsort(-present[others])[:size]]] = True

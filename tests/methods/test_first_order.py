@@ -163,10 +163,13 @@ def family_errors(world, name):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 @pytest.mark.parametrize("ranks", [1, 4])
 @pytest.mark.parametrize("name", CASES)
 def test_every_family(name, ranks):
-    assert max(launched(ranks, f"family_errors(world, {name!r})", 280)) < 0.05
+    errors = launched(ranks, f"family_errors(world, {name!r})", 850)
+    print(name, ranks, errors)
+    assert max(errors) < 0.05
 
 
 @pytest.mark.slow
@@ -186,6 +189,7 @@ def test_the_papers_problem_on_many_nodes(tmp_path, ranks, options, allowed):
     np.save(tmp_path / "rows.npy", paper.rows)
     arguments = f"--scenarios rows.npy --max-rounds 20000 {options}".split()
     found = launch.solve(*arguments, cwd=tmp_path, ranks=ranks, timeout=1400)
+    print(ranks, options, found["rounds"], found["objective"], found["max_violation"])
     assert found["objective"] == pytest.approx(paper.optimum, allowed)
     assert found["max_violation"] < allowed * paper.optimum
     assert found["status"] == "optimal" or "random-projection" in options

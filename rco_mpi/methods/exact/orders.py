@@ -77,7 +77,7 @@ class Order:
 
 def intake(node: Node) -> int:
     """How many scenarios a sweep admits. More of them cost little, and save whole sweeps."""
-    return max(20 * node.oracle.size, min(node.largest // 200, 2000))
+    return max(20 * node.oracle.size, min(node.largest // 200, 8000))
 
 
 def obey(node: Node, reporter: Reporter, order: Order, active: Array, tol: float) -> Array:
