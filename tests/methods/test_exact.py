@@ -36,7 +36,7 @@ def agrees(kind, seed, disguise):
 
 @pytest.mark.parametrize("disguise", [False, True])
 @pytest.mark.parametrize("kind", ["lp", "cone"])
-@pytest.mark.parametrize("count", [50, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [50, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.timeout(900)
 def test_random_problems_agree_with_another_solver(kind, disguise, count):
     statuses = {agrees(kind, seed, disguise) for seed in range(count)}

@@ -159,7 +159,14 @@ def launched(ranks, statement, timeout):
 
 def family_errors(world, name):
     problem, shares, optimum = CASES[name](world.size)
-    return [error(solve(world, problem, shares, method, 20_000), optimum) for method in ALGORITHMS]
+    errors = []
+    for method in ALGORITHMS:
+        for rounds in (2000, 20_000):  # nearly all get there in a tenth of the rounds allowed
+            result = solve(world, problem, shares, method, rounds)
+            if error(result, optimum) < 0.05:
+                break
+        errors.append((error(result, optimum), result.rounds))
+    return errors
 
 
 @pytest.mark.slow
@@ -169,7 +176,7 @@ def family_errors(world, name):
 def test_every_family(name, ranks):
     errors = launched(ranks, f"family_errors(world, {name!r})", 850)
     print(name, ranks, errors)
-    assert max(errors) < 0.05
+    assert max(errors)[0] < 0.05
 
 
 @pytest.mark.slow
@@ -187,7 +194,8 @@ def test_every_family(name, ranks):
 def test_the_papers_problem_on_many_nodes(tmp_path, ranks, options, allowed):
     paper = instances.paper()
     np.save(tmp_path / "rows.npy", paper.rows)
-    arguments = f"--scenarios rows.npy --max-rounds 20000 {options}".split()
+    rounds = 20_000 if ranks == 100 else 5000
+    arguments = f"--scenarios rows.npy --max-rounds {rounds} {options}".split()
     found = launch.solve(*arguments, cwd=tmp_path, ranks=ranks, timeout=1400)
     print(ranks, options, found["rounds"], found["objective"], found["max_violation"])
     assert found["objective"] == pytest.approx(paper.optimum, allowed)
