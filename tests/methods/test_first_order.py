@@ -194,7 +194,7 @@ def test_every_family(name, ranks):
 def test_the_papers_problem_on_many_nodes(tmp_path, ranks, options, allowed):
     paper = instances.paper()
     np.save(tmp_path / "rows.npy", paper.rows)
-    rounds = 20_000 if ranks == 100 else 5000
+    rounds = 10_000 if ranks == 100 else 5000
     arguments = f"--scenarios rows.npy --max-rounds {rounds} {options}".split()
     found = launch.solve(*arguments, cwd=tmp_path, ranks=ranks, timeout=1400)
     print(ranks, options, found["rounds"], found["objective"], found["max_violation"])
