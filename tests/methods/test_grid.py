@@ -45,3 +45,13 @@ def test_a_flat_face_gives_one_x(found):
     first = (q.max() - 1 - q.min() / 4) / 2  # the least x0 that lets x1 <= 1 and x2 reach the sum
     for where, run in found["flat"].items():
         assert run["x"] == pytest.approx([first, 1, first + q.min() / 4], abs=1e-7), where
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("direction", [[], ["--directed"]])
+def test_auto_on_16_ranks_with_half_the_links_down(tmp_path, direction):
+    paper = instances.paper()
+    np.save(tmp_path / "rows.npy", paper.rows)
+    arguments = ["--scenarios", "rows.npy", "--link-failure", "0.5", *direction]
+    found = launch.solve(*arguments, cwd=tmp_path, ranks=16, timeout=240)
+    assert (found["status"], found["objective"]) == ("optimal", pytest.approx(paper.optimum, 1e-7))
