@@ -9,7 +9,8 @@ from numpy.random import PCG64, Generator, default_rng
 
 from rco_mpi import Problem, problems
 from rco_mpi.model.arrays import Array
-from rco_mpi.scenarios.sampling import SOLVING, Drawn
+from rco_mpi.model.seeds import SOLVING
+from rco_mpi.scenarios.sampling import Drawn
 from rco_mpi.scenarios.source import split
 
 ROWS = {"paper": 10_000, "million": 1_000_000, "wide": 70_898, "polytope": 70_898}

@@ -17,7 +17,7 @@ from rco_mpi.model.arrays import Array, Indices
 from rco_mpi.model.options import Options
 from rco_mpi.model.team import Team
 from rco_mpi.network import graphs
-from rco_mpi.network.exchange import Network, _neighbourhoods
+from rco_mpi.network.exchange import Network
 from rco_mpi.node.report import Reporter
 from rco_mpi.scenarios.source import Source
 
@@ -93,7 +93,7 @@ def set_up(graph: str, nodes: int, probability: float) -> dict[str, Any]:
         built = graphs.build(graph, nodes, False, probability, 0)
         built.tree(inward=False)
         parents, depths = built.tree(inward=True)
-        _neighbourhoods(built)
+        built.neighbourhoods()
         shape.update(receivers=built.receivers, parents=parents, depths=depths)
 
     graphs.build("cycle", 3, False, 0, 0).tree(inward=True)  # loads SciPy off the clock

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.numerics import EPS, null_space
 from ..model.oracle import Oracle
 from ..node.cuts import Cuts
-from ..node.scales import EPS, Scales, null_space
+from ..node.scales import Scales
 from . import qp
 
 _ROUNDING = 16 * EPS

@@ -9,15 +9,15 @@ import socket
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from ..driver.threads import chosen_by_user
 from ..model.errors import InputError, ModelError
-from ..network.launcher import launch, launcher_rank, world
+from ..network.launcher import launch, launcher_rank, let_rank_0_speak, world
 
 if TYPE_CHECKING:
     from ..model.team import Team
@@ -76,8 +76,7 @@ def _examine(folder: Path) -> Iterator[tuple[str, Finding]]:
         _import("numpy")  # without which the ranks cannot compare notes
     except InputError as error:
         yield topic, Finding("FAULT", str(error))
-        if launcher_rank():
-            time.sleep(2)  # a launcher ends the job when the first rank exits: let rank 0 speak
+        let_rank_0_speak()
         return
     from ..model.team import Team
 
@@ -241,9 +240,8 @@ def _write(team: Team, folder: Path) -> Finding:
 def _threads(team: Team) -> Finding:
     from threadpoolctl import threadpool_info
 
-    # A solve caps BLAS threads itself, unless the user has chosen their number.
-    chosen = [name for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS") if os.environ.get(name)]
-    threads = max((pool["num_threads"] for pool in threadpool_info()), default=1) if chosen else 1
+    pools = threadpool_info() if chosen_by_user() else []  # otherwise a solve caps them itself
+    threads = max((pool["num_threads"] for pool in pools), default=1)
     affinity = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
     reports = team.collect((socket.gethostname(), sorted(affinity(0)), threads))
     return Finding(*team.share(judge_load(reports)))

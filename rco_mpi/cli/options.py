@@ -6,10 +6,10 @@ import argparse
 import inspect
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 from .. import __version__
-from ..model.errors import InputError
+from .complaints import Parser
 
 
 def _number(text: str) -> float:
@@ -80,11 +80,8 @@ _GROUPS: dict[str, list[tuple[str, str | None, Any, str]]] = {
 }  # fmt: skip
 
 
-class _Parser(argparse.ArgumentParser):
+class _SolveParser(Parser):
     speak = True
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See --help.")
 
     def format_help(self) -> str:
         return super().format_help() + _families()
@@ -96,7 +93,7 @@ class _Parser(argparse.ArgumentParser):
 
 def parse(argv: Sequence[str] | None, *, speak: bool) -> Any:
     """An option that was not given is left out, so that its default lives in `Options` alone."""
-    parser = _Parser(
+    parser = _SolveParser(
         prog="python -m rco_mpi.solve",
         usage="[mpiexec -n M] %(prog)s [PROBLEM] [options]",
         description="Minimise c'x subject to f(x, q) <= 0 for sampled q. With no arguments, run "

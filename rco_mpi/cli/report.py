@@ -19,22 +19,22 @@ from ..plots.figures import pictures
 from ..plots.page import page
 from ..plots.text import legible, solution
 from ..store.reader import read_run
+from .complaints import Parser, complain
 from .summary import entries, summary
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = _parse(argv)
     try:
+        options = _parse(argv)
         runs = [read_run(path) for path in options.files]
         outputs = _outputs(runs, options)
         _refuse_losses([path for path, _ in outputs], runs)
         for path, data in outputs:
             _write(path, data)
     except InputError as error:
-        print(f"error: {legible(str(error))}", file=sys.stderr)
-        return 2
+        return complain(InputError(legible(str(error))))
     if options.json == "-":
         print(_json(runs))
         return 0
@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="python -m rco_mpi.report",
         description="Summarise the result file of a finished, running or killed job. Several "
         "files are compared on one plot. Needs no MPI.",

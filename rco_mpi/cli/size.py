@@ -3,20 +3,14 @@
 import argparse
 import json
 import math
-import sys
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, Context
-from typing import Any, NoReturn
+from typing import Any
 
 from ..model.errors import InputError
+from ..model.options import Options
+from ..model.wording import rounded
 from ..risk import bounds
-
-_USUAL_DELTA = 1e-6
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See --help.")
+from .complaints import Parser, complain
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,25 +20,24 @@ def main(argv: Sequence[str] | None = None) -> int:
             options.variables, options.samples, options.epsilon, options.delta, options.discard
         )
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
+        return complain(error)
     print(json.dumps(study) if options.json else _table(study))
     return 0
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="python -m rco_mpi.size",
         description="Give two of --samples, --epsilon and --delta, and get the third from the "
         "exact binomial bound, beside the paper's closed form.",
-        epilog=f"Counts go up to {bounds.MAX_SAMPLES:.0e}, and may be written like 1e10. "
+        epilog=f"Counts go up to {bounds.MAX_COUNT:.0e}, and may be written like 1e10. "
         "Probabilities go down to 1e-300.",
     )
     add = parser.add_argument
     add("-n", "--variables", type=_count, required=True, metavar="n", help="the length of x")
     add("--samples", type=_count, metavar="N", help="the number of scenarios")
     add("--epsilon", type=float, metavar="E", help="the risk: the chance of violation allowed")
-    add("--delta", type=float, metavar="D", help=f"one less the confidence ({_USUAL_DELTA:g})")
+    add("--delta", type=float, metavar="D", help=f"one less the confidence ({Options.delta:g})")
     add("--discard", type=_count, default=0, metavar="R", help="scenarios to give up (0)")
     add("--json", action="store_true", help="print one JSON object")
     return parser
@@ -55,9 +48,9 @@ def _count(text: str) -> int:
         value = float(text)
     except ValueError:
         value = math.nan
-    if not (value.is_integer() and 0 <= value <= bounds.MAX_SAMPLES):
+    if not (value.is_integer() and 0 <= value <= bounds.MAX_COUNT):
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not a whole number from 0 to {bounds.MAX_SAMPLES:.0e}"
+            f"{text!r} is not a whole number from 0 to {bounds.MAX_COUNT:.0e}"
         )
     return int(value)
 
@@ -67,7 +60,7 @@ def _study(variables: int, samples: Any, epsilon: Any, delta: Any, discard: int)
     if (samples is None and epsilon is None) or None not in (samples, epsilon, delta):
         raise InputError("Give --samples or --epsilon, and at most two of those and --delta.")
     if None in (samples, epsilon) and delta is None:
-        delta = _USUAL_DELTA
+        delta = Options.delta
     closed: float
     if samples is None:
         found, samples = "samples", bounds.sample_size(epsilon, delta, variables, discard)
@@ -113,4 +106,4 @@ def _shown(value: float) -> str:
     """A count in full; a probability rounded up, so that what is printed still holds."""
     if isinstance(value, int):
         return str(value)
-    return f"{float(Context(prec=9, rounding=ROUND_CEILING).create_decimal(repr(value))):.9g}"
+    return f"{float(rounded(value, 9)):.9g}"

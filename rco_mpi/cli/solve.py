@@ -15,13 +15,14 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ..model.errors import InputError, ModelError
-from ..network.launcher import launcher_rank, world
+from ..network.launcher import launcher_rank, let_rank_0_speak, skip_unused_transports, world
+from .complaints import MODEL_FAILED, complain
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _EXIT_CODES = {"optimal": 0, "time_limit": 75, "interrupted": 75}  # 75: try again later
-_NO_SOLUTION, _BAD_INPUT, _MODEL_FAILED = 3, 2, 1
+_NO_SOLUTION = 3
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Before NumPy loads: starting a pool of threads in every rank costs more than a small solve.
     if "numpy" not in sys.modules:
         os.environ.setdefault("OMP_NUM_THREADS", "1")
-    _skip_unused_transports()
+    skip_unused_transports()
     from .options import parse
 
     try:
@@ -43,34 +44,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         comm = world()
     except InputError as error:
-        if launcher_rank():
-            time.sleep(2)  # a launcher ends the job when the first rank exits: let rank 0 speak
-        return _complain(error, launcher_rank())
+        let_rank_0_speak()
+        return complain(error, speak=launcher_rank() == 0)
     try:
         code = _solve(arguments, comm, interrupted, launched)
     except (InputError, ModelError) as error:
-        code = _complain(error, comm.rank)
+        code = complain(error, speak=comm.rank == 0)
     except BaseException:  # on this rank only, for all we know, so the others would wait for ever
         print(f"rco_mpi: rank {comm.rank} failed:\n{traceback.format_exc()}", file=sys.stderr)
         sys.stderr.flush()
         if comm.size > 1:
-            comm.Abort(_MODEL_FAILED)
-        return _MODEL_FAILED
+            comm.Abort(MODEL_FAILED)
+        return MODEL_FAILED
     sys.stdout.flush()
     comm.Barrier()
     gc.freeze()  # spares each rank a last, long collection
     return code
-
-
-def _skip_unused_transports() -> None:
-    """Open MPI opens TCP even when all ranks share a host. With many, that slows the start."""
-    size = os.environ.get("OMPI_COMM_WORLD_SIZE", "")
-    if (
-        size.isdecimal()
-        and int(size) >= 16
-        and size == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE")
-    ):
-        os.environ.setdefault("OMPI_MCA_btl", "self,vader")
 
 
 def _solve(
@@ -109,12 +98,6 @@ def _solve(
     if result.status == "round_limit" and options.max_rounds is not None:
         return 0
     return _EXIT_CODES.get(result.status, _NO_SOLUTION)
-
-
-def _complain(error: Exception, rank: int) -> int:
-    if rank == 0:
-        print(f"rco_mpi: {error}", file=sys.stderr, flush=True)
-    return _MODEL_FAILED if isinstance(error, ModelError) else _BAD_INPUT
 
 
 def _catch_signals() -> Callable[[], bool]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from ..model.result import Result, Scenario, Stage
+from ..model.wording import counted, percent
 from ..plots.text import legible, number, scenario_name, solution
 
 _WIDTH, _INDENT = 100, 15
@@ -29,8 +29,8 @@ def entries(result: Result) -> list[tuple[str, str]]:
         ("status", f"{result.status}: {result.message}" if result.message else result.status),
         (
             "problem",
-            f"{result.problem}, {_count(result.samples, 'scenario')} on "
-            f"{_count(result.ranks, 'rank')}",
+            f"{result.problem}, {counted(result.samples, 'scenario')} on "
+            f"{counted(result.ranks, 'rank')}",
         ),
         ("columns", _abridge(result.columns, _MOST_COLUMNS)),
     ]
@@ -45,7 +45,7 @@ def entries(result: Result) -> list[tuple[str, str]]:
         ]
     found += _block("stages", [_stage(stage) for stage in result.stages])
     found += [
-        ("time", f"{result.solve_seconds:.3f} s for {_count(result.rounds, 'round')}"),
+        ("time", f"{result.solve_seconds:.3f} s for {counted(result.rounds, 'round')}"),
         ("support", _scenarios(result.support)),
         ("discarded", _scenarios(result.discarded)),
         *_block("risk", _risk(result)),
@@ -65,10 +65,6 @@ def _block(title: str, texts: Sequence[str]) -> list[tuple[str, str]]:
     return [("" if index else title, text) for index, text in enumerate(filter(None, texts))]
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _abridge(items: Sequence[str], most: int) -> str:
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
@@ -81,14 +77,14 @@ def _stage(stage: Stage) -> str:
         "disagreement": number(stage.disagreement, 2),
     }
     measures = "".join(f", {name} {text}" for name, text in reached.items() if text)
-    return f"{stage.method}: {_count(stage.rounds, 'round')}{measures}"
+    return f"{stage.method}: {counted(stage.rounds, 'round')}{measures}"
 
 
 def _scenarios(scenarios: Sequence[Scenario]) -> str:
     if not scenarios:
         return ""
     names = _abridge([scenario_name(s) for s in scenarios], _MOST_SCENARIOS)
-    return f"{_count(len(scenarios), 'scenario')}: {names}"
+    return f"{counted(len(scenarios), 'scenario')}: {names}"
 
 
 def _risk(result: Result) -> list[str]:
@@ -107,7 +103,7 @@ def _validation(result: Result) -> str:
     if found is None:
         return ""
     return (
-        f"{found.violations:,} of {_count(found.samples, 'unseen scenario')} violated "
+        f"{found.violations:,} of {counted(found.samples, 'unseen scenario')} violated "
         f"({100 * found.rate:.3g}%); the true rate lies {_between(*found.interval)} "
         "(Clopper-Pearson)"
     )
@@ -115,9 +111,4 @@ def _validation(result: Result) -> str:
 
 def _between(low: float, high: float) -> str:
     """Rounded outwards, so that the printed interval holds the true one."""
-    return f"between {_percent(low, ROUND_FLOOR)} and {_percent(high, ROUND_CEILING)}"
-
-
-def _percent(value: float, rounding: str) -> str:
-    rounded = Context(prec=3, rounding=rounding).create_decimal(repr(float(value)))
-    return f"{100 * float(rounded):.3g}%"
+    return f"between {percent(low, up=False)} and {percent(high)}"

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.hashing import fingerprints
+from ..model.numerics import wiggle
 from ..model.oracle import Oracle
 from ..model.team import Team
-from ..node.scales import wiggle
 from ..scenarios.sampling import Drawn
 from ..scenarios.source import Source
 

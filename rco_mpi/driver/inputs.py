@@ -12,9 +12,10 @@ import numpy as np
 from ..model.errors import InputError
 from ..model.options import MAX_SAMPLES, Options
 from ..model.problem import Problem, Setting, Template
+from ..model.seeds import SOLVING
 from ..model.team import Team
 from ..risk.bounds import sample_size
-from ..scenarios.sampling import SOLVING, Drawn
+from ..scenarios.sampling import Drawn
 from ..scenarios.source import InMemory, Source, split
 from . import identity, memory
 

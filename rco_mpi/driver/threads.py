@@ -8,9 +8,12 @@ from functools import cache
 from typing import Any
 
 
+def chosen_by_user() -> bool:
+    return bool(os.environ.get("OMP_NUM_THREADS") or os.environ.get("OPENBLAS_NUM_THREADS"))
+
+
 def capped_threads() -> AbstractContextManager[Any]:
-    """Whoever sets OMP_NUM_THREADS or OPENBLAS_NUM_THREADS has chosen, and is left alone."""
-    if os.environ.get("OMP_NUM_THREADS") or os.environ.get("OPENBLAS_NUM_THREADS"):
+    if chosen_by_user():
         return nullcontext()
     limit: AbstractContextManager[Any] = _controller().limit(limits=1)
     return limit

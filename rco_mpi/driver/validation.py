@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.columns import plain_name
 from ..model.errors import InputError
 from ..model.options import MAX_SAMPLES, Options, number
 from ..model.problem import Problem
 from ..model.result import Validation
+from ..model.seeds import VALIDATING
 from ..model.team import Team
 from ..node.node import Node
 from ..risk.bounds import clopper_pearson
-from ..scenarios.sampling import VALIDATING, Drawn
+from ..scenarios.sampling import Drawn
 from ..scenarios.source import Source, split
 from ..scenarios.working_set import WorkingSet
 from . import inputs
@@ -51,7 +53,7 @@ def scenarios(
 
 
 def _refuse_mismatch(held_out: inputs.Inputs, solved: inputs.Inputs, counts_fit: bool) -> None:
-    names = [["".join(n.split()).casefold() for n in part.columns] for part in (held_out, solved)]
+    names = [list(map(plain_name, part.columns)) for part in (held_out, solved)]
     if held_out.source.width != solved.source.width or (all(names) and names[0] != names[1]):
         raise InputError(
             f"The --validate data have the columns {held_out.columns or held_out.source.width}, "

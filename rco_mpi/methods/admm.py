@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ..model.arrays import Array
+from ..model.numerics import length
 from .base import Method
 from .descent import Descent, descend
-from .local_set import LocalSet, length, noise
+from .local_set import LocalSet, noise
 from .ties import Ties
 
 _ACCURACY = 1e-3  # of a local solve, relative to the way it went, so that the errors die out

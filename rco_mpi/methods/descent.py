@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass
 
 from ..model.arrays import Array
-from .local_set import LocalSet, Position, length, noise
+from ..model.numerics import length
+from .local_set import LocalSet, Position, noise
 from .ties import Ties
 
 _RISE, _FALL = 2.0, 0.7  # the most that the curvature changes in a step

@@ -9,6 +9,7 @@ import daqp
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.numerics import length
 from ..node.node import Node
 
 _FRESH = 12  # the most cuts taken at one point
@@ -35,10 +36,6 @@ class Position:
     held: float
     round: int
     reach: float
-
-
-def length(vector: Array) -> float:
-    return math.sqrt(vector.dot(vector))
 
 
 def noise(point: Array) -> float:

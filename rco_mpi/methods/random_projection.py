@@ -6,8 +6,9 @@ import math
 from dataclasses import dataclass
 
 from ..model.arrays import Array
+from ..model.numerics import length
 from .base import Method
-from .local_set import LocalSet, Position, length
+from .local_set import LocalSet, Position
 
 _FIRST_STEP, _STEP = 0.3, 2.0  # relative to the distance from the start, plus a unit
 _LAPS_AT_REST = 8  # the first moves are jumps onto the constraints, and must not be carried on

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.seeds import PROJECTING, generator
 from .textbook import Averaged, Textbook
-
-_STREAM = 3  # sets these draws apart from the seed's other uses
 
 
 class TextbookRandomProjection(Textbook):
@@ -31,9 +30,8 @@ class TextbookRandomProjection(Textbook):
 
     def draw(self, round_: int) -> int:
         """The scenario w of round k. It depends on no earlier draw, so a resumed run agrees."""
-        key = (_STREAM, self.node.rank, round_)
-        stream = np.random.SeedSequence(self.options.seed, spawn_key=key)
-        return int(np.random.default_rng(stream).integers(self.node.count))
+        rng = generator(self.options.seed, PROJECTING, self.node.rank, round_)
+        return int(rng.integers(self.node.count))
 
     def _drawn_constraint(self, x: Array) -> tuple[float, Array]:
         """f and d. f is the largest of the scenario's constraints and a convex objective's."""

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .arrays import Array
+from .numerics import EPS
 
-_EPS = np.finfo(float).eps
 _KINK = 1e-4  # second difference over first difference; about 1e-5 for a smooth function
 _ATTEMPTS = ((1.0, 0), (1e-2, 0), (1e-4, 30), (1e-4, -30))  # step, and the steps to stand aside
 
@@ -25,13 +25,13 @@ def differentiate(
     Where the steps straddle a kink they shrink, and at last move just off it.
     """
     magnitude = max(float((np.abs(x) / units).max()), 1.0)  # rounding grows with it
-    step = np.cbrt(_EPS * min(magnitude, 1e3)) * max(magnitude / 1e3, 1.0) * units
+    step = np.cbrt(EPS * min(magnitude, 1e3)) * max(magnitude / 1e3, 1.0) * units
     aside = np.sin(1.0 + np.arange(len(x)) ** 2)
     gradients, kinked = _quotients(function, x, step, lower, upper)
     for shrink, steps_aside in _ATTEMPTS[1:]:
         if not kinked.any():
             break
-        short = np.maximum(step * shrink, 1e5 * _EPS * magnitude * units)
+        short = np.maximum(step * shrink, 1e5 * EPS * magnitude * units)
         point = np.clip(x + steps_aside * short * aside, lower, upper)
         closer, still_kinked = _quotients(function, point, short, lower, upper)
         gradients[kinked] = closer[kinked]
@@ -59,4 +59,4 @@ def _quotients(
         gradients[..., k] = (b * slopes[0] - a * slopes[1]) / (b - a)
         rise = np.maximum(rise, np.abs(gradients[..., k]) * h)
         bend = np.maximum(bend, np.abs(slopes[0] - slopes[1]) * h)
-    return gradients, bend > _KINK * rise + 16 * _EPS * np.abs(centre)
+    return gradients, bend > _KINK * rise + 16 * EPS * np.abs(centre)

@@ -90,7 +90,7 @@ class Network:
                     options.graph, team.size, self.directed, options.link_probability, options.seed
                 )
                 trees = np.array([graph.tree(inward=False), graph.tree(inward=True)])
-                parts = _neighbourhoods(graph)
+                parts = [own.tobytes() for own in graph.neighbourhoods()]
         own = np.frombuffer(team.scatter(parts))
         degree = int(own[0])
         self.weights = own[1 : 1 + degree].copy()
@@ -196,16 +196,3 @@ class Network:
         round_ = self.round
         yield
         self.round = round_
-
-
-def _neighbourhoods(graph: graphs.Graph) -> list[bytes]:
-    """For each node: its in-degree, weights, sources and destinations."""
-    nodes = np.arange(1, graph.nodes)
-    by_receiver = np.searchsorted(graph.receivers, nodes)
-    order = np.argsort(graph.senders, kind="stable")
-    destinations = np.split(graph.receivers[order], np.searchsorted(graph.senders[order], nodes))
-    weights, sources = np.split(graph.weights(), by_receiver), np.split(graph.senders, by_receiver)
-    return [
-        np.concatenate([[len(own)], own, heard, told]).tobytes()
-        for own, heard, told in zip(weights, sources, destinations, strict=True)
-    ]

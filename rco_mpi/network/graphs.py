@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.arrays import Array, Indices
 from ..model.errors import InputError
+from ..model.seeds import GRAPH, generator
 from .edge_list import read_edges
 
 MAX_LINKS = 30_000_000
@@ -31,6 +32,20 @@ class Graph:
         degree = np.bincount(self.receivers, minlength=self.nodes)
         own = degree[self.receivers]
         return 1.0 / (1 + (own if self.directed else np.maximum(own, degree[self.senders])))
+
+    def neighbourhoods(self) -> list[Array]:
+        """For each node, in one vector: its in-degree, weights, sources and destinations."""
+        nodes, order = np.arange(1, self.nodes), np.argsort(self.senders, kind="stable")
+        by_receiver = np.searchsorted(self.receivers, nodes)
+        destinations = np.split(self.receivers[order], np.searchsorted(self.senders[order], nodes))
+        weights, sources = (
+            np.split(self.weights(), by_receiver),
+            np.split(self.senders, by_receiver),
+        )
+        return [
+            np.concatenate([[len(own)], own, heard, told])
+            for own, heard, told in zip(weights, sources, destinations, strict=True)
+        ]
 
     def tree(self, *, inward: bool) -> tuple[Indices, Indices]:
         """Each node's parent and depth on shortest paths to node 0, or from it."""
@@ -103,8 +118,7 @@ GRAPHS: dict[str, Callable[[int, float, np.random.Generator], Indices]] = {
 def build(name: str, nodes: int, directed: bool, probability: float, seed: int) -> Graph:
     """A named graph, or the one in an edge-list file."""
     if name in GRAPHS:
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
-        links = GRAPHS[name](nodes, probability, rng)
+        links = GRAPHS[name](nodes, probability, generator(seed, GRAPH))
     else:
         links = read_edges(name, nodes, tuple(GRAPHS))
     if not directed:

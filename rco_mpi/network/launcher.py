@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -47,6 +48,23 @@ def launcher_rank() -> int:
     """This process's rank by its launcher, so that a message is printed once even without MPI."""
     started = launch()
     return started.rank if started else 0
+
+
+def let_rank_0_speak() -> None:
+    """For an exit without MPI, where a launcher ends the job as soon as one process is gone."""
+    if launcher_rank():
+        time.sleep(2)
+
+
+def skip_unused_transports() -> None:
+    """Open MPI opens TCP even when all ranks share a host. With many, that slows the start."""
+    size = os.environ.get("OMPI_COMM_WORLD_SIZE", "")
+    if (
+        size.isdecimal()
+        and int(size) >= 16
+        and size == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE")
+    ):
+        os.environ.setdefault("OMPI_MCA_btl", "self,vader")
 
 
 def world() -> Intracomm:

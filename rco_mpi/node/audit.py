@@ -13,8 +13,8 @@ import numpy as np
 
 from ..model.arrays import Array, Indices
 from ..model.errors import InputError
-from ..scenarios.working_set import brief
-from .scales import wiggle
+from ..model.numerics import wiggle
+from ..model.wording import brief
 
 if TYPE_CHECKING:
     from .node import Node

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array, Indices
+from ..model.numerics import EPS
 from ..model.oracle import Oracle
-from .scales import EPS
 
 FIXED = -1  # the owner of a cut that needs no scenario
 _KEY = np.array([0x1E3779B97F4A7C15, 1, 0x2545F4914F6CDD1D], np.int64)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Array, Indices, among
+from ..model.numerics import wiggle
 from .cuts import FIXED
 from .node import Node
-from .scales import wiggle
 
 
 class Lagrangian:

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError
-from ..scenarios.working_set import brief
+from ..model.numerics import wiggle
+from ..model.wording import brief
 from .cuts import Cuts
 from .lagrangian import Lagrangian
 from .node import Node
-from .scales import wiggle
 
 _FIRST = 1e300  # the score of a cut that was active: it must reach node 0
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.numerics import null_space, wiggle
 from ..model.oracle import Oracle
 from ..model.team import Team
 
-EPS = float(np.finfo(float).eps)
 _ACTIVE = 1e-5  # an active constraint counts as this slack, in the units of the starting point
 _PASSES = 10
 
@@ -138,12 +138,6 @@ def _bends(oracle: Oracle, rows: Array, x: Array, units: Array, here: Array) -> 
     return np.where(bends * units > noise[:, None], bends, 0.0), True
 
 
-def wiggle(size: int, number: int) -> Array:
-    """One of a fixed family of patternless vectors, with entries from 1/2 to 1 in size."""
-    wave = np.sin((1.0 + np.arange(size) + number * size) ** 2)
-    return np.copysign(0.5, wave) + wave / 2
-
-
 def _units(oracle: Oracle, team: Team, slopes: Array, slack: Array, guess: Array) -> Array:
     """Units from the absolute slopes of the scenarios' constraints and then the fixed ones."""
     own, fixed = slopes[: len(slack)], slopes[len(slack) :]
@@ -218,12 +212,3 @@ def _whiten(
                 basis = left * np.where(stretch > limit, 1.0, stretch)
         basis = team.broadcast(basis)
     return np.ascontiguousarray(units[:, None] * basis)
-
-
-def null_space(matrix: Array, threshold: float) -> Array:
-    """Orthonormal columns that the matrix, with its rows normalised, takes to almost zero."""
-    norms = np.linalg.norm(matrix, axis=1)
-    if not norms.any():
-        return np.eye(matrix.shape[1])
-    _, strengths, axes = np.linalg.svd(matrix[norms > 0] / norms[norms > 0, None])
-    return np.ascontiguousarray(axes[int((strengths > threshold).sum()) :].T)

@@ -10,7 +10,7 @@ from ..model.arrays import Array, as_array
 from ..model.errors import InputError
 from ..model.oracle import Oracle
 from ..model.team import Team
-from ..scenarios.working_set import brief
+from ..model.wording import brief
 
 
 def starting_point(oracle: Oracle, wanted: Any, team: Team) -> Array:

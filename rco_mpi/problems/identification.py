@@ -10,7 +10,7 @@ from ..model.problem import Problem, Traits
 from .parameters import number, numbered, refuse_unused, whole
 from .residuals import directions
 
-MAX_TAPS = 2_000
+MAX_TAPS = 2_000  # as MAX_LENGTH, but its matrices are square
 _FEW_TAPS = 4  # up to here, multiplying δy by -I costs less than a pass of its own
 _MANY_TAPS = 64  # from here, correlating through the FFT costs less than n² products
 

@@ -10,7 +10,7 @@ from ..model.domains import Box
 from ..model.errors import InputError
 from ..model.problem import Problem, Traits
 from .parameters import (
-    MAX_VARIABLES,
+    MAX_LENGTH,
     free,
     interval,
     matrix,
@@ -77,7 +77,7 @@ def mpc(
         def sample(rng: np.random.Generator, count: int) -> Array:
             return rng.uniform(-radius, radius, (count, width))
 
-    steps = whole(horizon, "horizon", MAX_VARIABLES // m)
+    steps = whole(horizon, "horizon", MAX_LENGTH // m)
     weights = np.tile(semidefinite(state_weight, "state_weight", len(x0)), (steps + 1, 1, 1))
     if terminal_weight is not None:
         weights[-1] = semidefinite(terminal_weight, "terminal_weight", len(x0))

@@ -10,7 +10,7 @@ from ..model.arrays import Array, as_array
 from ..model.domains import Box, Domain
 from ..model.errors import InputError
 
-MAX_VARIABLES = 10_000
+MAX_LENGTH = 10_000  # only so that building a problem stays quick; a solve has a lower limit
 
 
 def number(value: Any, name: str) -> float:
@@ -21,7 +21,7 @@ def number(value: Any, name: str) -> float:
     return float(array[0])
 
 
-def whole(value: Any, name: str, most: int = MAX_VARIABLES) -> int:
+def whole(value: Any, name: str, most: int = MAX_LENGTH) -> int:
     """A count from 1 to `most`."""
     array = as_array(value, name, 1)
     if array.size != 1 or array[0] % 1 or not 1 <= array[0] <= most:

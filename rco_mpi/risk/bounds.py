@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.errors import InputError
 
-MAX_SAMPLES = 10**15  # counts up to 4N + 1 are exact as floats
+MAX_COUNT = 10**15  # counts up to 4N + 1 are exact as floats
 LEAST_PROBABILITY = 1e-300
 _MARGIN = math.e / (math.e - 1)
 _UNDERFLOW = 1e-250
@@ -30,13 +30,13 @@ def sample_size(epsilon: float, delta: float, variables: int, discarded: int = 0
         return _log_prior_delta(samples, epsilon, variables, discarded) <= math.log(delta)
 
     short = variables + discarded - 1
-    ample = math.ceil(min(2 * (short + 1) / epsilon, MAX_SAMPLES))
+    ample = math.ceil(min(2 * (short + 1) / epsilon, MAX_COUNT))
     while not enough(ample):
-        if ample == MAX_SAMPLES:
+        if ample == MAX_COUNT:
             raise InputError(
-                f"A risk of {epsilon:g} needs more than {MAX_SAMPLES:.0e} scenarios. Raise epsilon."
+                f"A risk of {epsilon:g} needs more than {MAX_COUNT:.0e} scenarios. Raise epsilon."
             )
-        short, ample = ample, min(2 * ample, MAX_SAMPLES)
+        short, ample = ample, min(2 * ample, MAX_COUNT)
     while ample - short > 1:
         middle = (short + ample) // 2
         short, ample = (short, middle) if enough(middle) else (middle, ample)
@@ -143,9 +143,9 @@ def _require_probabilities(**given: float) -> None:
 
 def _require_counts(**given: tuple[int, int]) -> None:
     for name, (value, least) in given.items():
-        if not least <= value <= MAX_SAMPLES or value % 1:
+        if not least <= value <= MAX_COUNT or value % 1:
             raise InputError(
-                f"{name} is {value}. Give a whole number from {least} to {MAX_SAMPLES:.0e}."
+                f"{name} is {value}. Give a whole number from {least} to {MAX_COUNT:.0e}."
             )
 
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, Context, Decimal
 
 from ..model.options import Options
 from ..model.result import Risk
+from ..model.wording import percent, rounded
 from .bounds import posterior_epsilon, prior_epsilon, two_sided
 
 
@@ -53,9 +52,9 @@ def certify_by_node(
     promised = priors if options.epsilon else posteriors
     statement = (
         f"With confidence {_confidence(delta)}, a new scenario at any one node violates that "
-        f"node's constraint with probability at most {_percent(max(promised))}, and new scenarios "
+        f"node's constraint with probability at most {percent(max(promised))}, and new scenarios "
         f"at all nodes violate some constraint with probability at most "
-        f"{_percent(min(1.0, sum(promised)))}." + _ASSUMED * given
+        f"{percent(min(1.0, sum(promised)))}." + _ASSUMED * given
     )
     return Risk(delta, sum(supports), 0, posterior, prior, None, statement)
 
@@ -66,17 +65,9 @@ _ASSUMED = " The rows are assumed independent, and drawn from the distribution o
 def _promise(delta: float, epsilon: float, given: bool) -> str:
     return (
         f"With confidence {_confidence(delta)}, a new scenario violates this solution with "
-        f"probability at most {_percent(epsilon)}." + _ASSUMED * given
+        f"probability at most {percent(epsilon)}." + _ASSUMED * given
     )
 
 
-def _percent(probability: float) -> str:
-    """To three digits, rounded up so that the sentence stays true."""
-    value = Context(3, ROUND_CEILING).create_decimal(Decimal(repr(float(probability))) * 100)
-    return f"{value.normalize():f}%"
-
-
 def _confidence(delta: float) -> str:
-    digits = 3 - math.floor(math.log10(delta))
-    rounded = Decimal(repr(delta)).quantize(Decimal(10) ** -digits, ROUND_CEILING)
-    return f"{((1 - rounded) * 100).normalize():f}%"
+    return f"{((1 - rounded(delta, 4)) * 100).normalize():f}%"

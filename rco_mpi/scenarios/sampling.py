@@ -9,9 +9,8 @@ import numpy as np
 
 from ..model.arrays import Array, Indices
 from ..model.errors import InputError
+from ..model.seeds import generator
 from .source import InMemory, Source, Tiled
-
-SOLVING, VALIDATING = 0, 1  # streams of the seed; the graph's is 2
 
 # Changing either changes what every seed draws, and old checkpoints could not be resumed.
 _BLOCK_ROWS, _BLOCK_NUMBERS = 8192, 2**20
@@ -45,8 +44,7 @@ class Drawn(Source):
         self._last: tuple[int, Array] = (-1, trial)
 
     def _rows(self, block: int, count: int) -> Array:
-        sequence = np.random.SeedSequence(self._seed, spawn_key=(*self._stream, block))
-        rows = np.asarray(self._draw(np.random.default_rng(sequence), count))
+        rows = np.asarray(self._draw(generator(self._seed, *self._stream, block), count))
         if rows.dtype.kind not in "fiub":
             raise InputError(f"The sampler returned {rows.dtype} values. It must return numbers.")
         if (

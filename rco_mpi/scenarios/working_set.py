@@ -12,6 +12,7 @@ from ..model.errors import InputError
 from ..model.hashing import fingerprints
 from ..model.oracle import Oracle
 from ..model.team import Team
+from ..model.wording import brief
 from .source import Source
 
 NO_ROWS: Indices = np.empty(0, np.int64)
@@ -56,11 +57,9 @@ class WorkingSet:
 
     def take(self, indices: Indices) -> Array:
         """Any of the node's scenarios."""
-        try:
+        with self._team.guarded():
             return np.ascontiguousarray(self.source.take(indices))
-        except (Exception, SystemExit) as error:
-            self._team.fail(error)
-            return np.zeros((len(indices), self.source.width))
+        return np.zeros((len(indices), self.source.width))
 
     def select(self, indices: Indices) -> None:
         """Make these scenarios the working set."""
@@ -112,7 +111,7 @@ class WorkingSet:
     def blocks(self, x: Array, stride: int = 1) -> Iterator[tuple[int, Array, Array]]:
         """(first index, rows, f) for each cache-sized block, or for one in `stride`."""
         size, total = self.block_size, self.source.count
-        try:
+        with self._team.guarded():  # a sampler or a file may fail when it is read again
             blocks = self.source.blocks(size)
             if stride > 1:
                 starts = range(0, total, size * stride)
@@ -126,8 +125,6 @@ class WorkingSet:
                 yield start, rows, values
                 if self._team.doomed():
                     return
-        except (Exception, SystemExit) as error:  # from a sampler or a file, read again
-            self._team.fail(error)
 
     def worst(self, x: Array) -> float:
         """The largest f over all the node's scenarios. The working set stays as it is."""
@@ -205,8 +202,3 @@ class _Best:
             self.threshold = max(self.threshold, scores.min())
         self._found, self._count = [(scores, indices, rows)], len(scores)
         return scores, indices, rows
-
-
-def brief(vector: Array) -> str:
-    """The start of a vector, for a message."""
-    return "[" + ", ".join(f"{v:.6g}" for v in vector[:6]) + (", ...]" if len(vector) > 6 else "]")

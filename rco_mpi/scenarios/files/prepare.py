@@ -10,8 +10,9 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.team import Team
+from ...model.wording import counted
 from ..source import InMemory, Source
-from .table import Table, counted
+from .table import Table
 
 _BLOCK = 1 << 17  # numbers prepared at once
 

@@ -14,9 +14,10 @@ from ...model.arrays import Array, Indices
 from ...model.columns import plain_name
 from ...model.errors import InputError
 from ...model.team import Team
+from ...model.wording import counted
 from .arrays import read_hdf5, read_npy
 from .sheets import read_sheet
-from .table import Request, Table, Tally, counted
+from .table import Request, Table, Tally
 from .text import TextReader
 
 _MOST_NOTICES = 20

@@ -11,10 +11,11 @@ from typing import Any
 
 from ...model.columns import plain_name
 from ...model.errors import InputError
+from ...model.wording import counted
 from .cells import Kind, Record, kind_of
 from .layout import Role, find_layout
 from .rows import parse_records, split_whole
-from .table import Request, Table, counted
+from .table import Request, Table
 
 _BYTES_A_CELL = 150  # the library's copy, the Python object and the parsed row
 _XML_BYTES_A_CELL = 40

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError
+from ...model.wording import counted
 from ..source import InMemory, Source, split
 
 
@@ -108,7 +109,3 @@ class Request:
 
 def _megabytes(size: float) -> str:
     return f"{size / 1e6:,.0f} MB" if size >= 1e7 else f"{size / 1e6:.2g} MB"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
