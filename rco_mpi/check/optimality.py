@@ -10,7 +10,7 @@ from ..model.arrays import Array
 from ..network.exchange import Network
 from ..node.audit import audit
 from ..node.cuts import FIXED, Cuts, keys, totals
-from ..node.lagrangian import Lagrangian
+from ..node.lagrangian import Lagrangian, announce_active
 from ..node.node import Node
 from ..node.report import Reporter
 from ..node.scales import Scales
@@ -90,18 +90,6 @@ def check(node: Node, network: Network, x: Array, tol: float, evidence: Evidence
         [float(error), bool(determined), _support(frame, proof, tol).tolist()]
     )
     return Verdict(node.scales, worst, over, error, determined, np.reshape(support, (-1, 3)))
-
-
-def announce_active(
-    network: Network, size: int, active: Array, numbers: list[float] | Array
-) -> tuple[Array, Array]:
-    """Pass node 0's multipliers, and some numbers, to every node in a message of fixed length."""
-    table = np.zeros((size + 2, 4))
-    largest = np.argsort(-active[:, 3])[: len(table)]
-    table[: len(largest)] = active[largest]
-    message = network.announce(np.append(table, numbers))
-    table = message[: table.size].reshape(-1, 4)
-    return table[table[:, 3] > 0], message[table.size :]
 
 
 def _violation(node: Node, x: Array, tol: float) -> tuple[float, float]:

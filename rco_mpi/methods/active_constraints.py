@@ -19,8 +19,9 @@ from ..node.report import Reporter
 from ..scenarios.source import Source
 from .base import Claim, Method
 from .exact.bundle import KEPT
-from .exact.leader import Leader, Plan
+from .exact.leader import Leader
 from .exact.orders import CLAIMS, Ending, obey
+from .exact.plan import Plan
 
 _BOX = 1e6  # in units
 _MOST_STEPS = 5000
@@ -132,8 +133,6 @@ class ActiveConstraints(Method):
             order = plan.order
             if order.ending or self.node.team.doomed():
                 break
-            if order.rescale:
-                node.adopt(node.scales_at(order.x))
             message = obey(node, reporter, order, plan.bundle.active, self.options.tol)
             Leader(node, plan, self.options).hear(reporter.read(message, order.x))
         return node, plan

@@ -32,7 +32,8 @@ class Method(ABC):
     dataclasses of those, and hold all that changes: the driver checkpoints it, with the node's
     working set and scales, and a run restored from them goes on bit for bit.
 
-    A method uses `node.oracle`, `node.working`, `node.scales` and `network`, and no collective.
+    A method uses `node.oracle`, `node.working`, `node.scales` and `network`. Its only global
+    collective is `node.scales_at`.
     """
 
     name: ClassVar[str]
@@ -54,7 +55,7 @@ class Method(ABC):
 
     @abstractmethod
     def begin(self, start: Array) -> Any:
-        """The state at `start`, a point that all nodes share. No exchange happens here."""
+        """The state at `start`, a point that all nodes share. It leaves node and network alone."""
 
     @abstractmethod
     def step(self) -> Claim | None:

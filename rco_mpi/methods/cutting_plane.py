@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..check.optimality import Evidence, announce_active
+from ..check.optimality import Evidence
 from ..model.arrays import Array
+from ..node.lagrangian import announce_active
 from ..node.report import Reporter
 from .base import Claim, Method
-from .exact.leader import WIDENING, Leader, Plan
+from .exact.leader import Leader
 from .exact.orders import CLAIMS, Ending, Order, obey
+from .exact.plan import WIDENING, Plan
 
 
 @dataclass
@@ -55,8 +57,6 @@ class CuttingPlane(Method):
         self.state.x = order.x
         if order.ending:
             return CLAIMS[Ending(order.ending)]
-        if order.rescale:
-            node.adopt(node.scales_at(order.x))
         own = obey(node, self._reporter, order, active, self.options.tol)
         merged = network.gather(own, self._reporter.merge)
         if node.rank == 0:

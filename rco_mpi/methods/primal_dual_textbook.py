@@ -35,12 +35,15 @@ class TextbookPrimalDual(Textbook):
         return State(start.copy(), 0, 0 * start, 0.0, 0 * start, 0.0, 0.0, constraints)
 
     def update(self, step_size: float) -> None:
+        """b is `disagreement`, λ̃ is `modified`, and ρ is `penalty`."""
         state, network = self.state, self.network
         weights = network.live_weights()
+        # Step 3 of the paper's box: exchange θ, then λ̃.
         disagreement = weights @ (state.x - network.exchange(state.x))
         modified = state.consensus + self.penalty * disagreement
         pull = weights @ (modified - network.exchange(modified))
 
+        # Step 4: λ, γ and θ, all from the old θ.
         state.consensus = state.consensus + step_size * disagreement
         push = self._shared_push(step_size) + self._scenario_push(step_size)
         state.x = state.x - step_size * (self.node.oracle.cost + push + pull)

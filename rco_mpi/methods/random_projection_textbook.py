@@ -20,6 +20,7 @@ class TextbookRandomProjection(Textbook):
         return Averaged(start.copy(), 0, 0 * start, 0.0)
 
     def update(self, step_size: float) -> None:
+        """Steps 3 and 4 of the paper's box. v is `mixed`, and d is `slope`."""
         x, oracle = self.state.x, self.node.oracle
         mixed = x + self.network.live_weights() @ (self.network.exchange(x) - x)
         mixed -= step_size * oracle.cost

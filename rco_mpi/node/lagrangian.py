@@ -6,8 +6,21 @@ import numpy as np
 
 from ..model.arrays import Array, Indices, among
 from ..model.numerics import wiggle
+from ..network.exchange import Network
 from .cuts import FIXED
 from .node import Node
+
+
+def announce_active(
+    network: Network, size: int, active: Array, numbers: list[float] | Array
+) -> tuple[Array, Array]:
+    """Pass node 0's multipliers, and some numbers, to every node in a message of fixed length."""
+    table = np.zeros((size + 2, 4))
+    largest = np.argsort(-active[:, 3])[: len(table)]
+    table[: len(largest)] = active[largest]
+    message = network.announce(np.append(table, numbers))
+    table = message[: table.size].reshape(-1, 4)
+    return table[table[:, 3] > 0], message[table.size :]
 
 
 class Lagrangian:

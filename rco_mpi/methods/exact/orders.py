@@ -81,8 +81,10 @@ def intake(node: Node) -> int:
 
 
 def obey(node: Node, reporter: Reporter, order: Order, active: Array, tol: float) -> Array:
-    """Carry out an order, but for its `rescale`, and return this node's report."""
+    """Carry out an order, and return this node's report. A `rescale` is collective."""
     working, x, tallies = node.working, order.x, (0, 0)
+    if order.rescale:
+        node.adopt(node.scales_at(x))
     if order.drop_owner == node.rank:
         working.set_aside(np.append(working.discarded, order.drop_scenario))
     if not np.isnan(order.recall) and len(working.discarded):

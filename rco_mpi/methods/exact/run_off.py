@@ -1,0 +1,60 @@
+"""Iterates that run far off: the working sets may be unbounded, or the problem itself.
+
+Past the horizon the goal becomes a feasible point out there, and then one near the start. Only
+when full sweeps have confirmed both is the problem called unbounded.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...node.node import Node
+from .orders import Ending, Order
+from .plan import COST, FEASIBLE_FAR, FEASIBLE_HOME, Plan
+
+HORIZON = 1e13  # in the starting point's units
+
+
+def after_step(plan: Plan, node: Node, x: Array) -> Order:
+    """The order for the new point x. A long way calls for a sweep, or for new scales."""
+    if plan.goal == COST and _travel(node, x) > HORIZON:
+        plan.pursue(FEASIBLE_FAR)
+        plan.last_fall = -float(node.oracle.cost @ plan.last_step)
+    if plan.goal not in (COST, FEASIBLE_HOME):
+        return Order(x)
+    distance = node.scales.distance(x)
+    if distance > 10 and (np.abs(plan.last_step) / node.scales.units).max() < 1e-4 * distance:
+        plan.reach = 0.0
+        return Order(x, rescale=True)
+    if distance > 100 * max(plan.reach, 1.0):
+        plan.reach = distance
+        return Order(x, stride=max(plan.stride, 1))
+    return Order(x)
+
+
+def when_feasible(plan: Plan, node: Node, x: Array) -> Order:
+    """The order once either feasible point is found."""
+    scales, cost = node.scales, node.oracle.cost
+    if plan.goal == FEASIBLE_HOME:
+        return Order(x, Ending.UNBOUNDED)
+    if _travel(node, x) < 1e-3 * HORIZON:
+        plan.pursue(COST)
+        return Order(x)
+    fall = cost @ (scales.origin - x)
+    if fall < 1e4 * (np.abs(cost) * scales.first_units).max() and fall > 2 * plan.last_fall:
+        return Order(x, Ending.NOT_ATTAINED)
+    # Out there rounding hides contradictions, so look for a feasible point near the start.
+    plan.pursue(FEASIBLE_HOME)
+    plan.bundle.clear()
+    plan.last_step = np.zeros_like(x)
+    return Order(scales.origin, rescale=True)
+
+
+def _travel(node: Node, x: Array) -> float:
+    """How far x is from the start, in the directions that the domain's bounds leave open."""
+    scales, oracle = node.scales, node.oracle
+    offset = x - scales.origin
+    open_ended = np.isinf(np.where(offset > 0, oracle.upper, oracle.lower))
+    open_ended[oracle.variables :] = False
+    return float((np.abs(offset) / scales.first_units * open_ended).max())
