@@ -7,8 +7,9 @@ import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .driver.job import Request, run
+from .driver.job import run
 from .driver.recorder import Hooks
+from .driver.request import Request
 from .model.options import Options
 from .model.problem import Problem
 from .model.result import Result

@@ -11,7 +11,7 @@ import time
 
 from mpi4py import MPI
 
-from rco_mpi.store.writer import ResultFile
+from rco_mpi.store.result_file import ResultFile
 
 stage, committed = 0, -1
 

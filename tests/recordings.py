@@ -101,7 +101,7 @@ def job(path, comm=None, resume=False, overwrite=False):
     from mpi4py import MPI
 
     from rco_mpi.model.team import Team
-    from rco_mpi.store.writer import ResultFile
+    from rco_mpi.store.result_file import ResultFile
 
     with (
         Team(MPI.COMM_SELF if comm is None else comm) as team,

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import count as counting
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from rco_mpi import InputError
-from rco_mpi.driver.loop import _has_done_its_part
+from rco_mpi.driver.loop import first_stage_cap
 from rco_mpi.methods.exact.orders import intake
 from rco_mpi.model.arrays import Array, Indices
 from rco_mpi.model.options import Options
@@ -70,7 +68,7 @@ def of_solve(comm: Any, count: int, nodes: list[int]) -> dict[str, Any]:
                 "status": status,
                 "sweeps": sweeps,
                 "trips": len(used) - first,
-                "first_rounds": [_first_stage_cap(size) for size in nodes],
+                "first_rounds": [first_stage_cap(size) for size in nodes],
                 "round_seconds": np.median(used[:first]),
                 "trip_seconds": np.median(used[first:]),
                 "sweep_seconds": together(lambda: node.working.sweep(x, intake(node))),
@@ -78,11 +76,6 @@ def of_solve(comm: Any, count: int, nodes: list[int]) -> dict[str, Any]:
                 "merge_seconds": together(lambda: reporter.merge(reports), 10) / _MERGED,
                 "message_seconds": together(lambda: network.exchange(report), 200),
             }
-
-
-def _first_stage_cap(nodes: int) -> int:
-    network: Any = SimpleNamespace(size=nodes)
-    return next(rounds for rounds in counting(1) if _has_done_its_part(rounds, np.inf, network))
 
 
 def set_up(graph: str, nodes: int, probability: float) -> dict[str, Any]:

@@ -65,8 +65,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _solve(
     arguments: Any, comm: Intracomm, interrupted: Callable[[], bool], launched: float
 ) -> int:
-    from ..driver.job import Request, run
+    from ..driver.job import run
     from ..driver.recorder import Hooks
+    from ..driver.request import Request
     from ..model.options import Options
     from ..model.result import to_plain
     from ..model.team import Team

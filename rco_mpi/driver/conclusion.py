@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +11,44 @@ import numpy as np
 
 from ..methods.base import Claim
 from ..model.arrays import Array
-from ..model.result import Result, Scenario, Stage, Tradeoff
+from ..model.result import Result, Scenario, Stage, Tradeoff, from_plain, to_plain
 from ..node.node import Node
 from ..risk import certificate
 from ..risk.bounds import prior_epsilon
+from ..scenarios.source import Source
 from .inputs import Inputs
 from .loop import Driver
+from .validation import validate
 from .watch import Sight
 
-WITH_A_POINT = ("optimal", "round_limit", "time_limit", "interrupted", "running")
+_WITH_A_POINT = ("optimal", "round_limit", "time_limit", "interrupted", "running")
 _HISTOGRAM_ROWS, _HISTOGRAM_BINS = 50_000, 60
+
+
+def conclude(
+    driver: Driver,
+    inputs: Inputs,
+    samples: int,
+    claim: Claim,
+    sight: Sight,
+    test_set: Source | None,
+    began: float,
+) -> Result:
+    """The result, the same on every rank. Collective. `solve_seconds` count from `began`."""
+    node, team = driver.node, driver.node.team
+    claim, worst = driver.measure(claim, sight)
+    result = outline(driver, inputs, samples, claim, sight, worst)
+    result = replace(result, solve_seconds=time.monotonic() - began)
+    result = _with_risk(result, driver, inputs)
+    average = driver.method.average()
+    if average is not None and result.x is not None:
+        result = replace(result, x_average=team.sum(average[: node.oracle.variables]) / team.size)
+    if test_set is not None and claim.status in ("optimal", "round_limit"):
+        margin = max(worst or 0.0, 0.0) if claim.status == "optimal" else 0.0
+        tested = validate(node, test_set, sight.mean, margin, driver.options.delta)
+        result = replace(result, validation=tested)
+    result = replace(result, bytes_sent=int(team.sum(driver.network.bytes_sent)))
+    return from_plain(team.share(to_plain(result)))
 
 
 def outline(
@@ -27,7 +56,7 @@ def outline(
 ) -> Result:
     """What is known without asking the other ranks. `worst` is the largest f, if measured."""
     oracle, options, progress = driver.node.oracle, driver.options, driver.progress
-    has_point = claim.status in WITH_A_POINT and not sight.diverged
+    has_point = claim.status in _WITH_A_POINT and not sight.diverged
     reached = [math.nan] * 3
     if has_point:
         violation = math.nan if worst is None else max(worst, 0.0)
@@ -63,7 +92,7 @@ def outline(
     )
 
 
-def with_risk(result: Result, driver: Driver, inputs: Inputs) -> Result:
+def _with_risk(result: Result, driver: Driver, inputs: Inputs) -> Result:
     """Add the scenarios that matter and the bounds. Collective; complete on rank 0 only."""
     node, verdict = driver.node, driver.verdict
     optimal = result.status == "optimal"

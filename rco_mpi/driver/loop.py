@@ -18,10 +18,10 @@ from ..model.record import State
 from ..network.exchange import Network
 from ..node.node import Node
 from . import snapshot
+from .clock import INTERRUPTED, TIME_LIMIT, Clock
 from .watch import Sight, look
 
 DEFAULT_MAX_ROUNDS = 100_000
-_POLL_SECONDS = 0.5
 
 _DIVERGED = Claim(
     "diverged",
@@ -29,8 +29,6 @@ _DIVERGED = Claim(
     "problem is unbounded; with --textbook, a smaller --step or --penalty may help.",
 )
 _ROUND_LIMIT = Claim("round_limit", "Out of rounds. Raise --max-rounds, or use --method auto.")
-_TIME_LIMIT = Claim("time_limit", "Out of time.")
-_INTERRUPTED = Claim("interrupted", "Stopped by a signal.")
 
 
 class Observer(Protocol):
@@ -86,17 +84,15 @@ class Driver:
     def restore(self, state: State) -> None:
         self.progress = snapshot.rebuild(self.progress, "progress", state)
         kind = self.stages[self.progress.stage]
-        saved = snapshot.rebuild(self.node.save(), "node", state)
-        self.node.restore(saved)
+        self.node.restore(snapshot.rebuild(self.node.save(), "node", state))
         self.method = kind(self.node, self.network, self.options, self.node.start)
         self.method.state = snapshot.rebuild(self.method.state, "method", state)
-        self.node.restore(saved)  # a method's `begin` may have changed the working set
 
     def run(self, observer: Observer, launched: float) -> tuple[Claim, Sight]:
         """Go on to the end. `launched` is the `time.monotonic` that the time limit counts from."""
         network, progress = self.network, self.progress
         limit = self.options.max_rounds or DEFAULT_MAX_ROUNDS
-        clock = _Clock(self.node, self.options, observer, launched)
+        clock = Clock(self.node.team, self.options, observer.interrupted, launched)
         sight, seen = look(self.node, self.method), network.round
         if progress.claimed_optimal and self._passes(sight):
             return Claim("optimal"), sight
@@ -118,7 +114,7 @@ class Driver:
         if seen != network.round:
             sight = look(self.node, self.method)
             observer.saw(self, sight)
-        if sight.diverged and claim in (None, _TIME_LIMIT, _INTERRUPTED):
+        if sight.diverged and claim in (None, TIME_LIMIT, INTERRUPTED):
             claim = _DIVERGED
         return claim or _ROUND_LIMIT, sight
 
@@ -128,7 +124,7 @@ class Driver:
         node, options = self.node, self.options
         if claim.status == "optimal" and self.verdict is not None:
             return claim, self.verdict.worst
-        if claim not in (_ROUND_LIMIT, _TIME_LIMIT, _INTERRUPTED):
+        if claim not in (_ROUND_LIMIT, TIME_LIMIT, INTERRUPTED):
             return claim, None
         alone = claim is _ROUND_LIMIT and len(self.stages) == 1 and not self.method.exact
         if alone and sight.spread < 1e3 * options.tol and self._passes(sight):
@@ -136,6 +132,7 @@ class Driver:
         return claim, float(node.team.max(node.working.worst(sight.mean)))
 
     def _judge(self, claim: Claim | None, sight: Sight) -> Claim | None:
+        """How the run ends, if it does here. A first stage that is over hands on."""
         progress, method, round_ = self.progress, self.method, self.network.round
         if method.exact:
             if claim is None or claim.status != "optimal" or self._passes(sight):
@@ -148,7 +145,8 @@ class Driver:
         unrest = max(moved, sight.spread)
         progress.mean = sight.mean
         if progress.stage + 1 < len(self.stages):
-            if sight.diverged or _has_done_its_part(rounds, unrest, self.network):
+            at_rest = rounds >= 16 and unrest < 1e-3
+            if sight.diverged or at_rest or rounds >= first_stage_cap(self.network.size):
                 self._hand_over(sight)
             return None
         if claim or sight.diverged:
@@ -167,7 +165,7 @@ class Driver:
         node = self.node if self.method.exact else self.node.fork()
         evidence = self.method.evidence(sight.mean)
         self.verdict = check(node, self.network, sight.mean, self.options.tol, evidence)
-        self.node.adopt(self.node.scales)
+        self.node.adopt(self.node.scales)  # a fork shares the oracle, and has set its units
         self.progress.claimed_optimal = self.verdict.optimal
         return self.verdict.optimal
 
@@ -184,38 +182,10 @@ class Driver:
         self.method = self.stages[progress.stage](node, self.network, self.options, start)
 
 
-def _has_done_its_part(rounds: int, unrest: float, network: Network) -> bool:
-    """A first stage ends when the nodes rest together, or its rounds are spent.
+def first_stage_cap(nodes: int) -> int:
+    """The rounds after which a first stage ends, if the nodes have not come to rest together.
 
     More nodes take more rounds to agree at all. By a hundred or so the mean is within a few per
     cent, and from there cuts are far quicker.
     """
-    return (rounds >= 16 and unrest < 1e-3) or rounds >= min(12 + 2 * network.size, 110)
-
-
-class _Clock:
-    """Signals, the time limit and checkpoints. It asks the ranks about twice a second."""
-
-    def __init__(self, node: Node, options: Options, observer: Observer, launched: float) -> None:
-        self._team, self._options, self._observer = node.team, options, observer
-        self._launched, self._polled, self._saved = launched, time.monotonic(), time.monotonic()
-        self._gap, self._next = 1, 0
-
-    def due(self, round_: int) -> bool:
-        return round_ >= self._next
-
-    def poll(self, round_: int) -> tuple[Claim | None, bool]:
-        """Why to stop, if at all, and whether a checkpoint is due."""
-        team, options, now = self._team, self._options, time.monotonic()
-        ages = [now - self._launched, now - self._polled, now - self._saved]
-        flags = [self._observer.interrupted(), team.error is not None]
-        running, polled, saved, interrupted, failed = team.max([*ages, *flags])
-        if failed:
-            team.check()
-        pace = self._gap * min(_POLL_SECONDS, options.checkpoint_every) / max(polled, 1e-6)
-        self._gap = int(np.clip(pace, 1, min(2 * self._gap, 50)))
-        self._next, self._polled = round_ + self._gap, now
-        save = saved >= options.checkpoint_every
-        self._saved = now if save else self._saved
-        out_of_time = options.time_limit is not None and running >= options.time_limit
-        return _INTERRUPTED if interrupted else _TIME_LIMIT if out_of_time else None, save
+    return min(12 + 2 * nodes, 110)

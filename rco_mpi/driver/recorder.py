@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..methods.base import Claim
-from ..model.record import Checkpoint
+from ..methods.base import Claim, Method
+from ..model.arrays import Indices
+from ..model.record import Checkpoint, Header
 from ..model.result import Stage, to_plain
+from ..network.exchange import Network
 from . import conclusion
 from .inputs import Inputs
 from .loop import Driver
+from .request import Request
+from .resuming import LAYOUT
 from .watch import Sight
 
 if TYPE_CHECKING:
-    from ..store.writer import ResultFile
-
-LAYOUT = "layout"  # in a checkpoint: what must be unchanged for the nodes' states to be of use
+    from ..store.result_file import ResultFile
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Recorder:
     ) -> None:
         self._file, self._hooks, self._inputs = file, hooks, inputs
         self._samples, self._layout = samples, layout
-        self.began = time.monotonic()
+        self._began = time.monotonic()
 
     def interrupted(self) -> bool:
         return self._hooks.interrupted()
@@ -62,11 +64,40 @@ class Recorder:
         if driver.node.rank == 0 and self._file is not None:
             claim = Claim("running")
             result = conclusion.outline(driver, self._inputs, self._samples, claim, sight, None)
-            seconds = time.monotonic() - self.began
-            file = self._file
-            summary = to_plain(
-                replace(result, solve_seconds=seconds, output=file.path, hdf5=file.mode)
-            )
+            seconds = time.monotonic() - self._began
+            path, mode = self._file.path, self._file.mode
+            summary = to_plain(replace(result, solve_seconds=seconds, output=path, hdf5=mode))
         state = {**driver.state(), LAYOUT: np.array(self._layout)}
         x = sight.mean[: driver.node.oracle.variables]
         return Checkpoint(driver.network.round, driver.network.size, x, summary, state)
+
+
+def header(
+    request: Request,
+    given: Inputs,
+    counts: Indices,
+    stages: tuple[type[Method], ...],
+    network: Network,
+    prints: dict[str, str],
+) -> Header:
+    """What the result file says of the run. `prints` are those of `identity.of_run`."""
+    options, problem = request.options, given.problem
+    recorded = asdict(options)
+    for name in ("scenarios", "validate"):
+        value = getattr(request, name)
+        recorded[name] = value and str(value) if np.ndim(value) == 0 else "array"
+    method = "+".join(kind.name for kind in stages) + " textbook" * options.textbook
+    return Header(
+        options=recorded,
+        identity={**prints, "method": method},
+        problem=problem._traits.name,
+        names=tuple(problem.names or ()),
+        columns=given.columns,
+        samples=int(counts.sum()),
+        counts=counts,
+        stages=tuple(kind.name for kind in stages),
+        variables=len(problem.cost),
+        directed=options.directed,
+        sources=network.sources,
+        weights=network.weights,
+    )

@@ -35,13 +35,13 @@ def writing(path: str) -> Iterator[None]:
         ) from error
 
 
-class Claim:
+class OutputLock:
     """Held by rank 0. Only its holder puts a file at `target`, and only by renaming a draft."""
 
     def __init__(self, path: str) -> None:
         self.path = path
         self.target = Path(os.path.realpath(path))
-        self._lock = _lock_of(self.target)
+        self._file = _lock_of(self.target)
         self._owner = f"{os.uname().nodename} {os.getpid()} {os.urandom(4).hex()}"
         self._prefix = f".rco-{zlib.crc32(os.fsencode(self.target.name)):08x}-"
         self._descriptor: int | None = None
@@ -59,10 +59,10 @@ class Claim:
     def _try_lock(self) -> bool:
         if self._new_folders:
             self.target.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(self._lock, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        descriptor = os.open(self._file, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         try:
             # The last holder removes the file, and may have done so since it was opened here.
-            if _taken(descriptor, fcntl.LOCK_EX) or not _is_at(descriptor, self._lock):
+            if _taken(descriptor, fcntl.LOCK_EX) or not _is_at(descriptor, self._file):
                 return False
             self._descriptor = descriptor
             os.ftruncate(descriptor, 0)
@@ -76,7 +76,7 @@ class Claim:
     def renew(self) -> None:
         """Show a sign of life, and stop if another job got in where locks do not hold."""
         assert self._descriptor is not None
-        if not _is_at(self._descriptor, self._lock):
+        if not _is_at(self._descriptor, self._file):
             self._close()
             self.acquire()
         elif _owner_of(self._descriptor) != self._owner:
@@ -98,9 +98,9 @@ class Claim:
         if self._descriptor is not None:
             with suppress(OSError):
                 owner = _owner_of(self._descriptor)
-                if _is_at(self._descriptor, self._lock) and self._owner.startswith(owner):
+                if _is_at(self._descriptor, self._file) and self._owner.startswith(owner):
                     self._remove_drafts()
-                    self._lock.unlink()
+                    self._file.unlink()
             self._close()
         for folder in self._new_folders:
             with suppress(OSError):
@@ -121,7 +121,7 @@ class Claim:
     def _in_use(self) -> InputError:
         where = ""
         with suppress(OSError, ValueError):
-            host, process, _ = self._lock.read_text().split()
+            host, process, _ = self._file.read_text().split()
             where = f" (process {process} on {host})"
         return InputError(
             f"{self.path} is in use by another job{where}. Wait for that job to end, or give "

@@ -15,8 +15,8 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.record import Run
 from ..model.result import Result, Risk, from_plain
-from .claim import in_use
 from .layout import CURVES, FORMAT, FORMAT_VERSION
+from .lock import in_use
 from .packing import unpack_common, unseal
 
 

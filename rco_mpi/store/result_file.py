@@ -21,13 +21,13 @@ from ..model.record import Checkpoint, Header
 from ..model.result import Result
 from ..model.team import Team
 from . import layout
-from .claim import Claim, writing
 from .history import History
 from .layout import Contents, Room
+from .lock import OutputLock, writing
 from .packing import pack, pack_common, seal, unpack, unpack_common
 from .reader import opened
 from .resume import Saved, read_saved
-from .sheet import ParallelSheet, Sheet
+from .writers import ParallelWriter, Writer
 
 _GROWTH = 4  # room for this many times what is needed, so that new files are rare
 _LEAST_RECORDS, _LEAST_BYTES = 64, 4096
@@ -43,8 +43,8 @@ class ResultFile:
 
     def __init__(self, team: Team, path: str | None, *, resume: bool, overwrite: bool) -> None:
         self._team, self._resume, self._overwrite = team, resume, overwrite
-        self._claim: Claim | None = None  # on rank 0
-        self._sheets: list[Sheet] = []  # the file in place, then the one about to replace it
+        self._lock: OutputLock | None = None  # on rank 0
+        self._writers: list[Writer] = []  # the file in place, then the one about to replace it
         self._contents: Contents = {}  # on rank 0
         self._commits = 0
         self._stored = 0  # how many records are in the file
@@ -55,7 +55,7 @@ class ResultFile:
             reason = None
             with team.together(), writing(self.path):
                 if team.rank == 0:
-                    reason = _why_serial(self._take_claim())
+                    reason = _why_serial(self._take_lock())
             reason = team.share(reason) or self._load_parallel_h5py()
         except BaseException:
             self.close()
@@ -69,29 +69,29 @@ class ResultFile:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _take_claim(self) -> Claim:
+    def _take_lock(self) -> OutputLock:
         if "\0" in self.path or not os.path.basename(self.path) or os.path.isdir(self.path):
             raise InputError(f"--output {self.path!r} names no file. Give one, such as run.h5.")
         if os.path.exists(self.path) and not os.path.isfile(self.path):
             raise InputError(f"{self.path} is not an ordinary file. Give another --output.")
-        self._claim = Claim(self.path)
-        self._claim.acquire()
+        self._lock = OutputLock(self.path)
+        self._lock.acquire()
         if self._check_target() and self._resume:
             with opened(self.path):
                 pass
-        return self._claim
+        return self._lock
 
     def _check_target(self) -> bool:
         """Whether there is a file already. Refuses one that may not be replaced."""
-        assert self._claim is not None
-        if not os.path.lexists(self._claim.target):
+        assert self._lock is not None
+        if not os.path.lexists(self._lock.target):
             return False
         if not (self._resume or self._overwrite):
             raise InputError(
                 f"{self.path} exists. Add --resume to go on with it or --overwrite to replace "
                 "it, or give another --output."
             )
-        os.close(os.open(self._claim.target, os.O_WRONLY))  # renaming would ignore its permissions
+        os.close(os.open(self._lock.target, os.O_WRONLY))  # renaming would ignore its permissions
         return True
 
     def _load_parallel_h5py(self) -> str | None:
@@ -108,15 +108,15 @@ class ResultFile:
         own = {"sources": np.asarray(header.sources, np.int64), "weights": header.weights}
         links, saved = team.gather(pack(own)), None
         with team.together(), writing(self.path):
-            if self._claim:
+            if self._lock:
                 self._contents = layout.describe_run(header, list(map(unpack, links)), self.mode)
                 if self._check_target() and self._resume:
-                    saved = read_saved(str(self._claim.target), header.identity, team.size)
+                    saved = read_saved(str(self._lock.target), header.identity, team.size)
         if team.broadcast(int(saved is not None)):
             return self._restore(saved)
         # With nothing to fill in, the other ranks need not open this one.
-        self._publish(self._new_sheet(Sheet, Room(0, 1, np.zeros(team.size + 2, np.int64)), {}))
-        self._close_sheets(keep=0)
+        self._publish(self._new_writer(Writer, Room(0, 1, np.zeros(team.size + 2, np.int64)), {}))
+        self._close_writers(keep=0)
         return None
 
     def _restore(self, saved: Saved | None) -> Checkpoint:
@@ -155,9 +155,9 @@ class ResultFile:
         self._keep(checkpoint)
         sizes, moved = self._prepare()
         records = len(self._history.rows)
-        stale = moved or self._history.thinned or not self._sheets
-        if not stale and self._sheets[0].room.holds(records, sizes):
-            self._fill(self._sheets[0], self._stored)
+        stale = moved or self._history.thinned or not self._writers
+        if not stale and self._writers[0].room.holds(records, sizes):
+            self._fill(self._writers[0], self._stored)
             return
         records = min(max(_GROWTH * records, _LEAST_RECORDS), self._history.limit)
         self._rewrite(records, 2, np.maximum(_GROWTH * sizes, _LEAST_BYTES), {})
@@ -173,72 +173,74 @@ class ResultFile:
             self._keep(last)
         self._history.end()
         sizes, _ = self._prepare()
-        answer = layout.describe_result(result, spread) if self._claim else {}
+        answer = layout.describe_result(result, spread) if self._lock else {}
         self._rewrite(len(self._history.rows), 1, sizes, answer)
-        self._close_sheets(keep=0)
+        self._close_writers(keep=0)
 
     def close(self) -> None:
         """Release the lock. Safe after any error, and more than once."""
         # Only these two errors are sure to be raised on every rank.
         alone = not isinstance(sys.exc_info()[1], InputError | ModelError | None)
-        self._close_sheets(keep=0, alone=alone and self._team.size > 1)
-        if self._claim:
-            self._claim.release()
+        self._close_writers(keep=0, alone=alone and self._team.size > 1)
+        if self._lock:
+            self._lock.release()
 
     def _keep(self, checkpoint: Checkpoint) -> None:
         self._state = pack(checkpoint.state)
-        self._common = pack_common(checkpoint) if self._claim else b""
+        self._common = pack_common(checkpoint) if self._lock else b""
 
     def _prepare(self) -> tuple[Indices, bool]:
         """The sizes of the checkpoint's parts, and whether the file has been taken away."""
         moved = False
         with self._team.together(), writing(self.path):
-            if self._claim:
-                self._claim.renew()
-                moved = bool(self._sheets) and not self._sheets[0].is_at(self._claim.target)
+            if self._lock:
+                self._lock.renew()
+                moved = bool(self._writers) and not self._writers[0].is_at(self._lock.target)
         overhead = len(seal(b"", 0))
         sizes = self._team.allgather([len(self._common), len(self._state), moved])
         return np.append(sizes[0, 0], sizes[:, 1]) + overhead, bool(sizes[0, 2])
 
     def _rewrite(self, records: int, slots: int, sizes: Indices, extra: Contents) -> None:
         room = Room(records, slots, np.append(0, np.cumsum(sizes)))
-        sheet = self._new_sheet(ParallelSheet if self.mode == "parallel" else Sheet, room, extra)
-        self._fill(sheet, 0)
-        self._publish(sheet)
+        writer = self._new_writer(
+            ParallelWriter if self.mode == "parallel" else Writer, room, extra
+        )
+        self._fill(writer, 0)
+        self._publish(writer)
         self._history.thinned = False
-        self._close_sheets(keep=1)
+        self._close_writers(keep=1)
 
-    def _new_sheet(self, kind: type[Sheet], room: Room, extra: Contents) -> Sheet:
-        draft = self._team.share(self._claim and self._claim.new_draft())
-        sheet = kind(self._team, self.path, draft, room)
-        self._sheets.append(sheet)
-        sheet.create(self._contents | extra, self._variables)
-        return sheet
+    def _new_writer(self, kind: type[Writer], room: Room, extra: Contents) -> Writer:
+        draft = self._team.share(self._lock and self._lock.new_draft())
+        writer = kind(self._team, self.path, draft, room)
+        self._writers.append(writer)
+        writer.create(self._contents | extra, self._variables)
+        return writer
 
-    def _fill(self, sheet: Sheet, start: int) -> None:
+    def _fill(self, writer: Writer, start: int) -> None:
         node, commit = self._team.rank, self._commits + bool(self._state)
         pieces = layout.history_pieces(node, start, self._history.table(start))
         for part, payload in ((0, self._common), (1 + node, self._state)):
             if payload:
-                pieces.append(sheet.room.part(commit, part, seal(payload, commit)))
-        sheet.fill(pieces)
+                pieces.append(writer.room.part(commit, part, seal(payload, commit)))
+        writer.fill(pieces)
         self._commits, self._stored = commit, len(self._history.rows)
         counters = {"history/count": self._stored, "checkpoint/commits": commit}
         with self._team.together(), writing(self.path):
-            if self._claim:
-                sheet.put([(name, (), np.int64(value)) for name, value in counters.items()])
+            if self._lock:
+                writer.put([(name, (), np.int64(value)) for name, value in counters.items()])
 
-    def _publish(self, sheet: Sheet) -> None:
+    def _publish(self, writer: Writer) -> None:
         with self._team.together(), writing(self.path):
-            if self._claim:
-                self._claim.publish(sheet.draft)
+            if self._lock:
+                self._lock.publish(writer.draft)
 
-    def _close_sheets(self, keep: int, alone: bool = False) -> None:
-        while len(self._sheets) > keep:
-            self._sheets.pop(0).close(alone=alone)
+    def _close_writers(self, keep: int, alone: bool = False) -> None:
+        while len(self._writers) > keep:
+            self._writers.pop(0).close(alone=alone)
 
 
-def _why_serial(claim: Claim) -> str | None:
+def _why_serial(lock: OutputLock) -> str | None:
     import h5py
 
     wanted = os.environ.get("RCO_MPI_HDF5", "")
@@ -248,7 +250,7 @@ def _why_serial(claim: Claim) -> str | None:
         return "RCO_MPI_HDF5 is serial"
     if not h5py.get_config().mpi:
         return "This h5py was built without MPI"
-    folder = os.fsencode(claim.target.parent)
+    folder = os.fsencode(lock.target.parent)
     if b":" in folder or len(folder) > _LONGEST_FOLDER:
         return "MPI-IO cannot be trusted with a very long folder name or one with a colon"
     return None

@@ -11,15 +11,15 @@ import numpy as np
 
 from ..model.errors import InputError
 from ..model.team import Team
-from .claim import writing
 from .layout import Addresses, Contents, Piece, Room, render
+from .lock import writing
 from .packing import pack, unpack
 
 _SUPERBLOCK_BYTES = 96
 _abandoned: list[Any] = []  # kept from the garbage collector, which would close them
 
 
-class Sheet:
+class Writer:
     """The serial writer: rank 0 gathers every node's pieces and writes them.
 
     `draft` is where the file is made, and `path` the name by which the user knows it.
@@ -80,7 +80,7 @@ class Sheet:
                 os.close(descriptor)
 
 
-class ParallelSheet(Sheet):
+class ParallelWriter(Writer):
     """The parallel writer: every rank writes its own pieces through the mpio driver."""
 
     _file: Any = None

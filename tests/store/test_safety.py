@@ -18,7 +18,7 @@ from rco_mpi.model.record import Checkpoint
 def path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("RCO_MPI_HDF5", "serial")
-    monkeypatch.setattr("rco_mpi.store.claim._PAUSE_SECONDS", 0)
+    monkeypatch.setattr("rco_mpi.store.lock._PAUSE_SECONDS", 0)
     return tmp_path / "run.h5"
 
 
