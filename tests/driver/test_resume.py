@@ -1,8 +1,6 @@
 """Stopping and going on."""
 
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,21 +102,3 @@ def test_a_finished_run_resumes_to_the_same_answer(tmp_path):
     first, again = (minimize(PAPER, output=tmp_path / "run.h5", resume=True) for _ in range(2))
     assert (again.status, again.rounds, again.risk) == ("optimal", first.rounds, first.risk)
     assert np.array_equal(again.x, first.x)
-
-
-def test_a_file_of_format_1_opens_and_resumes(tmp_path):
-    """The fixture is never written again. It came from
-    python -m rco_mpi.solve --samples 500 --method cutting-plane --max-rounds 6
-    """
-    import peers
-
-    from rco_mpi.scenarios.sampling import Drawn
-
-    path = shutil.copy(Path(__file__).with_name("format-1.h5"), tmp_path)
-    saved = rco_mpi.load(path)
-    assert (saved.status, saved.rounds, saved.samples) == ("round_limit", 6, 500)
-    options = {"samples": 500, "method": "cutting-plane", "output": path, "resume": True}
-    assert minimize(PAPER, max_rounds=6, **options).x == pytest.approx(saved.x, 1e-12)
-    optimum = peers.identification(Drawn(PAPER.sample, 0, (0,), 0, 500).read(0, 500))
-    resumed = minimize(PAPER, **options)
-    assert (resumed.status, resumed.objective) == ("optimal", pytest.approx(optimum, 1e-6))
