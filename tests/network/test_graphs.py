@@ -58,8 +58,9 @@ def test_a_bad_edge_list_is_refused(tmp_path, text, directed, message):
         trees()
 
 
-def test_an_edge_list_from_a_spreadsheet(tmp_path):
-    (tmp_path / "edges.csv").write_text("From;To\r\n0;1\r\n1;2\r\n2;0\r\n", encoding="utf-16")
+@pytest.mark.parametrize("text", ["From;To 0;1 1;2 2;0", "Target;Source 1;0 2;1 0;2"])
+def test_an_edge_list_from_a_spreadsheet(tmp_path, text):
+    (tmp_path / "edges.csv").write_text(text.replace(" ", "\r\n"), encoding="utf-16")
     graph = build(str(tmp_path / "edges.csv"), 3, True, 0.2, 0)
     assert np.array_equal(matrix(graph), matrix(build("cycle", 3, True, 0.2, 0)))
 

@@ -83,11 +83,16 @@ def read_table(
 
 def read_numbers(path: str) -> Array:
     """The whole of a small file, as a matrix. Not collective."""
+    return read_named(path)[0]
+
+
+def read_named(path: str) -> tuple[Array, tuple[str, ...] | None]:
+    """The same, with the columns' names if it has a header."""
     with _file_errors(path):
         _, counts, finish = _begin(Request(path))
         table = finish(np.array([counts]))
     _require_rows(path, table.source.count, table._tally)
-    return table.source.read(0, table.source.count)
+    return table.source.read(0, table.source.count), table.columns
 
 
 def _begin(request: Request) -> tuple[int, tuple[int, int], Callable[[Indices], Table]]:
