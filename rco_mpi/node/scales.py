@@ -58,12 +58,13 @@ def measure(oracle: Oracle, team: Team, rows: Array, x: Array, before: Scales | 
     unit away count too, and units are revised until they agree with those.
     """
     units = oracle.units if before is None else np.maximum(before.units, np.abs(x - before.centre))
-    slack = np.abs(oracle.values(x, rows)).ravel()
-    here = _gradients(oracle, x, rows)
+    values = oracle.values(x, rows).copy()
+    slack, here = np.abs(values).ravel(), _gradients(oracle, x, rows)
     count = len(slack)
     slopes, bends = np.abs(here), np.zeros_like(here)
     floor = 1e-6 * np.abs(x) + (0.0 if before is None else _ACTIVE * before.first_units)
     slack = np.maximum(np.nan_to_num(slack, posinf=0.0), (slopes[:count] * floor).max(axis=1))
+    slack[_repeats(values, here[:count])] = 0.0  # which leaves them out of what is typical
 
     first = _units(oracle, team, slopes, slack, units)
     units = first if before is None else np.minimum(first, 10 * units)
@@ -125,6 +126,17 @@ def _gradients(oracle: Oracle, x: Array, rows: Array, *, raw: bool = False) -> A
         [oracle.gradients(x, rows).reshape(-1, oracle.size), oracle.fixed(x)[1][oracle.bounds :]]
     )
     return gradients if raw else np.where(np.isfinite(gradients), gradients, 0.0)
+
+
+def _repeats(values: Array, gradients: Array) -> np.ndarray:
+    """All but the first copy of each constraint that ignores the scenario.
+
+    If one is active, its copies would make no slack at all seem typical.
+    """
+    cuts = np.dstack([values, gradients.reshape(*values.shape, gradients.shape[1])])
+    repeats = np.zeros(values.shape, bool)
+    repeats[1:] = (cuts == cuts[:1]).all(axis=(0, 2))
+    return repeats.ravel()
 
 
 def _bends(oracle: Oracle, rows: Array, x: Array, units: Array, here: Array) -> tuple[Array, bool]:

@@ -95,10 +95,15 @@ def test_large_instances_end_optimal(arguments, ranks, tmp_path):
     assert launch.solve(*arguments, cwd=tmp_path, ranks=ranks, timeout=280)["status"] == "optimal"
 
 
-@pytest.mark.slow
 def test_an_lmi_whose_top_eigenvalue_is_double_at_the_optimum():
+    """P >= I is active in every scenario, which must not shrink the units and the tolerance."""
     problem, (rows,), peer = peers.SETUPS["lmi"](1, speed=10)
-    result = minimize(problem, scenarios=rows)
+    result = minimize(problem, scenarios=rows, max_rounds=200)
     assert_optimum("lmi", result, peer())
-    support = rows[[scenario.row for scenario in result.support]]
-    assert_optimum("lmi", minimize(problem, scenarios=support), result.objective)
+
+
+@pytest.mark.slow
+def test_the_support_of_that_lmi_gives_the_same_optimum():
+    problem, (rows,), peer = peers.SETUPS["lmi"](1, speed=10)
+    support = rows[[scenario.row for scenario in minimize(problem, scenarios=rows).support]]
+    assert_optimum("lmi", minimize(problem, scenarios=support), peer())
