@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -97,9 +98,8 @@ class Request:
             raise InputError(f"{self.path} has no {kind} with numbers. Give another file.")
         listed = ", ".join(map(repr, candidates[:20])) + (", ..." if candidates[20:] else "")
         cause = f"several {kind}s" if self.member is None else f"no {kind} {self.member!r}"
-        raise InputError(
-            f"{self.path} has {cause}. Name one of {listed}, as in {self.path}:{candidates[0]}"
-        )
+        example = shlex.quote(f"{self.path}:{candidates[0]}")
+        raise InputError(f"{self.path} has {cause}. Name one of {listed}, as in {example}")
 
     def nothing(self, width: int = 0) -> Table:
         """A table without rows."""

@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import shlex
 import tracemalloc
 
 import h5py
@@ -185,3 +186,10 @@ def test_sheet_is_chosen_by_name(read, tmp_path):
         read(f"{path}:Second")
     with pytest.raises(InputError, match="Convert it to .npy"):
         read(f"{path}:First", memory=100)
+
+
+def test_suggested_sheet_can_be_pasted_into_a_shell(read, tmp_path):
+    path = workbook(tmp_path, **{"Mess 1": [[1.5]], "stats": [[2.5]]})
+    with pytest.raises(InputError) as caught:
+        read(path)
+    assert shlex.split(str(caught.value).partition(" as in ")[2]) == [f"{path}:Mess 1"]
