@@ -27,6 +27,7 @@ _SIGNATURES = {
     b"PK\x03\x04": read_sheet,
     b"\xd0\xcf\x11\xe0": read_sheet,
 }
+_MATLAB = (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file")
 _COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 
@@ -102,7 +103,7 @@ def _begin(request: Request) -> tuple[int, tuple[int, int], Callable[[Indices], 
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{request.path} is a folder, pipe or device. Give an ordinary file.")
     with open(request.path, "rb") as file:
-        start = file.read(8)
+        start = file.read(32)
     if start.startswith(_COMPRESSED) or request.path.endswith(".npz"):
         raise InputError(f"{request.path} is an archive. Unpack it, and give the file inside.")
     reader = next((read for mark, read in _SIGNATURES.items() if start.startswith(mark)), None)
@@ -110,6 +111,11 @@ def _begin(request: Request) -> tuple[int, tuple[int, int], Callable[[Indices], 
         reader = read_hdf5  # its signature may follow a user block
     if reader is None and request.path.lower().endswith(".npy"):
         reader = read_npy
+    if reader is None and start.startswith(_MATLAB):
+        raise InputError(
+            f"{request.path} is a MATLAB file. Save the matrix with writematrix(Q, 'rows.csv'), or "
+            "its transpose Q.' with h5create and h5write, which swap rows and columns."
+        )
     if request.member is not None and reader not in (read_hdf5, read_sheet):
         raise InputError(f"{request.path} has no datasets or sheets. Leave out :{request.member}.")
     if reader is None:

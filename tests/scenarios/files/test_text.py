@@ -176,6 +176,8 @@ def test_fault_is_placed(read, content, message):
         ("x,y\n", {}, "no rows"),
         (b"", {}, "no rows"),
         (bytes(range(256)), {}, "is not text"),
+        (b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM", {}, "writematrix"),
+        (b"MATLAB 7.3 MAT-file".ljust(512, b"\0") + b"\x89HDF", {}, "h5write"),
         (b"\x1f\x8b\x08", {}, "Unpack it"),
         ("absent.csv", {}, "Cannot read absent.csv: No such file"),
         (".", {}, "is a folder"),
