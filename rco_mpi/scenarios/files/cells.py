@@ -16,8 +16,14 @@ PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 SWAP_MARKS = str.maketrans(",.", ".,")
 
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '", "\u200b\ufeff")
+_CURRENCY = (
+    r"[A-Z]{0,3}[$£¥\u20a0-\u20c0฿￥]|[kK]r\.?|zł|Kč|Ft|lei|S?Fr\.|Rs\.?|Rp\.?|TL|руб\.?|грн\.?"
+    r"|[元円원]|EUR|USD|GBP|CHF|JPY|CNY|RMB|INR|KRW|BRL|CAD|AUD|NZD|HKD|SGD|MXN|ZAR|SEK|NOK|DKK|PLN"
+    r"|CZK|HUF"
+)
 _FORMATTED = re.compile(
-    r"([-+]?)([$€£¥]?) ?([-+]?)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eEdD]([-+]?\d{1,4}))? ?([%$€£¥]?)",
+    rf"([-+]?)({_CURRENCY}|) ?([-+]?)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eEdD]([-+]?\d{{1,4}}))?"
+    rf" ?(%|{_CURRENCY}|)",
     re.ASCII,
 )
 _GROUPED = re.compile(r"(?:\d+|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*)(?:\.\d*)?|\.\d+")
@@ -50,6 +56,10 @@ class Reading(NamedTuple):
     def ambiguous(self) -> bool:
         return self.point is not None and self.comma is not None and self.point != self.comma
 
+    @property
+    def lettered(self) -> bool:
+        return any(map(str.isalpha, self.symbol))
+
 
 def read_number(cell: str) -> Reading | None:
     """The values of a number as a spreadsheet shows it, or None if it is not one."""
@@ -80,7 +90,9 @@ def kind_of(cell: str) -> Kind:
         return Kind.NUMBER
     if _DATE.match(cell):
         return Kind.DATE
-    return Kind.NUMBER if read_number(cell) else Kind.WORD
+    reading = read_number(cell)
+    # EUR 2020 may be a name. Only its column can show that it is an amount.
+    return Kind.NUMBER if reading and not reading.lettered else Kind.WORD
 
 
 def resembles_number(cell: str) -> bool:

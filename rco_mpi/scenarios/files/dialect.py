@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from .cells import Kind, Record, is_comment, kind_of
+from .embedded import is_amount
 from .table import Request
 
 NO_DELIMITER = "\x1f"  # a table of one column is split at a character that it does not hold
@@ -34,7 +35,7 @@ def find_delimiter(text: str, request: Request) -> str:
     # The right delimiter leaves the fewest digits stranded in cells that are not numbers.
     stranded = {mark: _stranded(sample, mark) for mark in [*found, " "]}
     best = min(found, key=stranded.__getitem__, default=" ")
-    if best == "," and _is_one_column(text, request):
+    if best == "," and (_is_one_column(text, request) or _is_one_amount(text, request)):
         return NO_DELIMITER
     if best in "\t," and stranded[" "] < stranded[best] and _spaces_divide(sample, best):
         return " "
@@ -62,7 +63,8 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _stranded(lines: Sequence[str], delimiter: str) -> int:
     cells = (cell for line in lines for cell in _split(line, delimiter)[:50])
-    return sum(sum(map(str.isdigit, cell)) for cell in cells if kind_of(cell) is Kind.WORD)
+    words = (cell for cell in cells if kind_of(cell) is Kind.WORD and not is_amount(cell))
+    return sum(sum(map(str.isdigit, word)) for word in words)
 
 
 def _spaces_divide(lines: Sequence[str], delimiter: str) -> bool:
@@ -112,6 +114,22 @@ def _is_one_column(text: str, request: Request) -> bool:
             f"{body[0]!r:.40} could be one number with a decimal comma, or two. Write decimal "
             "points, or give the header two names.",
         )
+    return False
+
+
+def _is_one_amount(text: str, request: Request) -> bool:
+    """Whether lines such as 1,50 kr hold one number. Only a header tells."""
+    header = ""
+    lines = _first_lines(text)
+    for number, line in lines:
+        if kind_of(line) is not Kind.WORD or not is_amount(line):
+            header = line
+        elif header or not all(is_amount(other) for _, other in lines):
+            return "," not in header and is_amount(lines[-1][1])
+        else:
+            raise request.fault(
+                number, 0, f"{line!r:.40} could be one number or two. Add a header."
+            )
     return False
 
 

@@ -12,7 +12,17 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from .cells import Kind, Record, filled_length, is_comment, is_whole, kind_of, resembles_number
+from .cells import (
+    Kind,
+    Record,
+    filled_length,
+    is_comment,
+    is_whole,
+    kind_of,
+    read_number,
+    resembles_number,
+)
+from .embedded import is_amount
 from .table import Request
 
 _UNIT = re.compile(r"\(.*\)|\[.*\]|-?")
@@ -109,11 +119,7 @@ def find_top(head: Sequence[Record], request: Request, spaced: bool) -> Top | No
 
     `spaced` says that spaces separate the cells, so that any title has several.
     """
-    rows = [
-        Row(line, cells, [kind_of(cell) for cell in cells])
-        for line, cells in head
-        if any(cells) and not is_comment(cells)
-    ]
+    rows = _classified(head)
     numeric_rows = [row for row in rows if Kind.NUMBER in row.kinds]
     if not numeric_rows:
         if len(rows) < 2:
@@ -140,6 +146,25 @@ def find_top(head: Sequence[Record], request: Request, spaced: bool) -> Top | No
         listed = ", ".join(map(str, skipped[:5])) + (", ..." if skipped[5:] else "")
         notices.append(f"skipped the text above the data, in {request.unit} {listed}.")
     return Top(names or _commented_names(head, rows[start], body), rows[start:], notices)
+
+
+def _classified(head: Sequence[Record]) -> list[Row]:
+    """The rows with the kinds of their cells. CHF 5 is a number in a column of such amounts."""
+    rows = [
+        Row(line, cells, [kind_of(cell) for cell in cells])
+        for line, cells in head
+        if any(cells) and not is_comment(cells)
+    ]
+    votes: Counter[int] = Counter()
+    for row in rows[len(rows) // 2 :]:
+        for at, cell in enumerate(row.cells):
+            if row.kinds[at] is not Kind.EMPTY:
+                votes[at] += 1 if row.kinds[at] is Kind.WORD and is_amount(cell) else -1
+    for row in rows:
+        for at, cell in enumerate(row.cells):
+            if votes[at] > 0 and read_number(cell):
+                row.kinds[at] = Kind.NUMBER
+    return rows
 
 
 def _pick_header(

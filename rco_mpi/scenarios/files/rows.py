@@ -12,6 +12,7 @@ import numpy as np
 from ...model.arrays import Array, Indices
 from ..source import InMemory
 from .cells import MISSING, PLAIN, Kind, Record, is_comment, is_whole, kind_of, read_number
+from .embedded import split_affixes
 from .layout import Column, Layout, Role, ambiguous, ragged
 from .table import Table, Tally
 
@@ -90,8 +91,9 @@ def _number(cell: str, column: Column, decimal: str) -> float:
     else:
         reading = read_number(cell)
         if reading is None:
+            remedy = "Write the number alone" if split_affixes(cell) else "Correct it"
             raise _CellError(
-                f"{cell!r:.40} is not a number. Correct it, or delete its row or column if that "
+                f"{cell!r:.40} is not a number. {remedy}, or delete its row or column if that "
                 "is not data."
             )
         if reading.symbol != column.symbol:

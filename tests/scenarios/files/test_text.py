@@ -111,6 +111,9 @@ def test_code_page(read, encoding, names):
         ("day,2019,2020\n2024-01-01,1.5,2\n2024-01-02,3,4\n", None, [[1.5, 2], [3, 4]]),
         ("name x\nnorth 5,1\nsouth 6,2\n", None, [[5.1], [6.2]]),
         ("2024-01-01 5,1\n2024-01-02 6,2\n", None, [[5.1], [6.2]]),
+        ("EUR 2020,2021 USD\n1.5,2\n", None, [[1.5, 2]]),
+        ("price\n1,50 kr\n2,25 kr\n", None, [[1.5], [2.25]]),
+        ("count,price\n1,50 kr\n2,25 kr\n", None, [[1, 50], [2, 25]]),
         ("Na,K\n1,2\n", None, [[1, 2]]),
         ("0,1\n-0.5,-0.2\n", None, [[0, 1], [-0.5, -0.2]]),
     ],
@@ -140,6 +143,8 @@ FAULTS = {
     "repeated header": (CLEAN + CLEAN, "line 5, column 1"),
     "number among labels": ("a,x\nlow,1\nhigh,2\n7,3\n", "line 4, column 1"),
     "units in cells": ("a,x\n5 kg,1\n6 kg,2\n", "line 2, column 1"),
+    "mixed currencies": ("a,x\nEUR 5,1\nEUR 6,2\nCHF 7,3\n", "line 4, column 1"),
+    "one amount or two": ("1,50 kr\n2,25 kr\n", "line 1, column 1: '1,50 kr' could"),
     "mixed percentages": ("a,x\n5%,1\n6%,2\n7,3\n", "line 4, column 1"),
     "mixed decimal marks": ("a;b\n1,5;2,5\n3.5;4\n", "line 3, column 1"),
     "thousands or decimals": ("a\tb\n1,234\t2\n", "line 2, column 1 ('a'): '1,234' could"),
@@ -205,6 +210,42 @@ def test_refusal(read, content, options, message):
 def test_notice(read, content, notice):
     assert notice in "".join(read(content).notices)
     assert read(CLEAN).notices == ()
+
+
+@pytest.mark.parametrize(
+    "form", ["R$ {}", "US${}", "CHF {}", "{} kr", "{}\u00a0zł", "{} Kč", "₹{}", "₩ {}", "{} EUR"]
+)
+@pytest.mark.parametrize("header", ["a;b\n", ""])
+def test_currency_is_read(read, form, header):
+    cells = [form.format(number) for number in ("500", "1.773,92", "-4,70")]
+    beside = read(header + "".join(f"{cell};2\n" for cell in cells))
+    assert values(beside) == [[500, 2], [1773.92, 2], [-4.7, 2]]
+    twice = read(header + "".join(f"{cell};{cell}\n" for cell in cells))
+    assert values(twice) == [[500, 500], [1773.92, 1773.92], [-4.7, -4.7]]
+
+
+@pytest.mark.parametrize("form", ["THB {}", "R{}", "load={}", "{} bar", "{} Nm3", "ca. {} Liter"])
+def test_decimals_beside_text_are_not_dropped(read, form):
+    cells = [form.format(number) for number in ("12.5", "13", "-4.75")]
+    with pytest.raises(InputError, match="line 2, column 1.*Write the number alone"):
+        read(with_first_column("a", *cells))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("Run 5", "Run 6", "Run 7"),
+        ("S12", "S13", "S14"),
+        ("v1.2", "v1.3", "v2.0"),
+        ("CAD1", "CAD2", "CAD3"),
+        ("PM2.5", "PM10", "PM2.5"),
+        ("Python 3.11",) * 3,
+        ("run0.5.csv", "run1.5.csv", "run2.5.csv"),
+        ("paid", "open", "EUR 5"),
+    ],
+)
+def test_labels_with_digits_are_left_out(read, labels):
+    assert values(read(with_first_column("a", *labels))) == ROWS
 
 
 def test_column_empty_at_the_top_is_kept(read):
