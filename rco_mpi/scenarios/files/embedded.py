@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from .cells import read_number
+from .cells import Kind, kind_of, read_number
 
 _AFFIXED = re.compile(
     r"(\D*?)([-+\u2212]?\d(?:[\d.,'\u2019\s]*\d)?(?:[eE][-+]?\d+)?)((?:[^\d.,]\D*[23]?)?)"
@@ -14,6 +14,11 @@ _AFFIXED = re.compile(
 _NUMBERED = re.compile(
     r"(?:v|ver|version|rev|release|section|chapter|fig|figure|table|pm)[-_. ]*", re.IGNORECASE
 )
+_LAST_NUMBER = re.compile(r"[\s>=|;]([-+]?\d+(?:[.,]\d+(?:[eE][-+]?\d+)?)?)(?: ?([^\d\s.,:/-]+))?$")
+_LEAD = re.compile(r"[\[(]?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?", re.IGNORECASE)
+_YEAR_OR_ZONE = re.compile(r"(?:19|20)\d\d|[-+][01]?\d(?:00|30|45)?")
+_HOUR = re.compile(r"(?:[01]?\d|2[0-4])(?:\.?[0-5]\d){0,2}")
+_WORD_AT_END = re.compile(r"[^\W\d]{3}(?<!UTC)(?<!GMT) $")
 
 
 def is_amount(word: str) -> bool:
@@ -37,3 +42,18 @@ def are_measurements(words: Sequence[str]) -> bool:
             name = len(set(numbers)) == 1 and before.strip().isalpha() and not after
             return not name and any("." in number or "," in number for number in numbers)
     return False
+
+
+def number_after_date(cell: str) -> str | None:
+    """The number that ends a cell such as 12:00:11 -> 505.48, unless it can be part of the date."""
+    last = _LAST_NUMBER.search(cell)
+    if last is None:
+        return None
+    front, number = cell[: last.start(1)], last[1]
+    if kind_of(_LEAD.sub("", front, count=1)) is not Kind.DATE:
+        return None
+    if set(front) & set(">="):
+        return number
+    named = number.isdigit() and (last[2] or _WORD_AT_END.search(front))  # as in 12:00 run 5
+    hour = ":" not in front and _HOUR.fullmatch(number)
+    return None if named or hour or _YEAR_OR_ZONE.fullmatch(number) else number

@@ -14,7 +14,7 @@ from enum import Enum
 
 from ...model.columns import plain_name
 from .cells import Kind, Reading, Record, filled_length, is_comment, read_number, resembles_number
-from .embedded import are_measurements
+from .embedded import are_measurements, number_after_date
 from .header import Row, Top, commonest, counts_up, find_top, is_index
 from .table import Request
 
@@ -120,6 +120,8 @@ def _role(at: int, name: str, data: list[Row], top: Top, request: Request) -> Ro
         return Role.DATES
     if kinds[Kind.NUMBER] < kinds[Kind.WORD] + kinds[Kind.DATE]:
         words = [row.cells[at] for row in data if row.kinds[at] is Kind.WORD]
+        if 2 * sum(map(bool, map(number_after_date, words))) > len(words):
+            return Role.DATES  # whose check explains the number
         numbers = _are_damaged_numbers(words) or are_measurements(words)
         return Role.NUMBERS if numbers else Role.LABELS
     if plain_name(name) in _DATE_NAMES:

@@ -12,7 +12,7 @@ import numpy as np
 from ...model.arrays import Array, Indices
 from ..source import InMemory
 from .cells import MISSING, PLAIN, Kind, Record, is_comment, is_whole, kind_of, read_number
-from .embedded import split_affixes
+from .embedded import number_after_date, split_affixes
 from .layout import Column, Layout, Role, ambiguous, ragged
 from .table import Table, Tally
 
@@ -119,6 +119,11 @@ def text_fault(cell: str, role: Role) -> str | None:
     if _SUMMARY.fullmatch(cell):
         return (
             f"{cell!r} marks a summary of other rows. Delete the row, or rename it if it is data."
+        )
+    if role is Role.DATES and (number := number_after_date(cell)):
+        return (
+            f"{cell!r:.40} holds a date or time and then the number {number}. Separate them as "
+            "the other columns are, or delete the column if the number is not data."
         )
     if role is Role.LABELS:
         belongs = kind_of(cell) is not Kind.NUMBER

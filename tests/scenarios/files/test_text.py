@@ -145,6 +145,7 @@ FAULTS = {
     "units in cells": ("a,x\n5 kg,1\n6 kg,2\n", "line 2, column 1"),
     "mixed currencies": ("a,x\nEUR 5,1\nEUR 6,2\nCHF 7,3\n", "line 4, column 1"),
     "one amount or two": ("1,50 kr\n2,25 kr\n", "line 1, column 1: '1,50 kr' could"),
+    "serial monitor": ("12:00:11.123 -> 505.48,1.5,2\n" * 3, "line 1, column 1"),
     "mixed percentages": ("a,x\n5%,1\n6%,2\n7,3\n", "line 4, column 1"),
     "mixed decimal marks": ("a;b\n1,5;2,5\n3.5;4\n", "line 3, column 1"),
     "thousands or decimals": ("a\tb\n1,234\t2\n", "line 2, column 1 ('a'): '1,234' could"),
@@ -246,6 +247,39 @@ def test_decimals_beside_text_are_not_dropped(read, form):
 )
 def test_labels_with_digits_are_left_out(read, labels):
     assert values(read(with_first_column("a", *labels))) == ROWS
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "12:00:11.123 -> 505.48",
+        "12:00:11.123 -> 7",
+        "12:00:11 512",
+        "[12:00:11] 505.48",
+        "2024-03-01 505.48",
+        "2024-03-01T12:00:11Z T: -1.5 C",
+    ],
+)
+def test_number_after_a_date_is_not_dropped(read, cell):
+    with pytest.raises(InputError, match="line 2, column 1.*a date or time and then the number"):
+        read(with_first_column("a", *[cell] * 3).replace(",", ";"))
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "1 Mar 2024",
+        '"Mar 1, 2024"',
+        "1. 3. 2024",
+        "Fri Mar 1 12:00:11 2024",
+        "2024-03-01 12:00:11 -0500",
+        "2024-03-01 13",
+        "01.03.2024 12.30",
+        "2024-03-01 run 57",
+    ],
+)
+def test_date_that_ends_in_a_number_is_left_out(read, cell):
+    assert values(read(with_first_column("a", *[cell] * 3))) == ROWS
 
 
 def test_column_empty_at_the_top_is_kept(read):
