@@ -12,7 +12,7 @@ from ...model.arrays import Array, Indices
 from ...model.errors import InputError
 from ..source import InMemory, Source
 from .rows import EMPTY_CELL
-from .table import Request, Table, Tally
+from .table import Request, Table, Tally, column_title
 
 _BLOCK = 1 << 20  # bytes checked at once
 _NEAR = 1 << 13  # bytes; reading across a gap this small costs less than a second read
@@ -155,10 +155,12 @@ class _Loaded(InMemory):
 
     def __init__(self, stored: Stored) -> None:
         rows, count, gaps = np.empty((stored.count, stored.width)), 0, [np.empty(0, np.int64)]
+        self.missing = np.zeros(stored.width, np.int64)  # NaNs in each column
         for start, block in stored.blocks(stored.block):
             complete = stored.complete(block, start)
             if not isinstance(complete, slice):
                 gaps.append(count + np.cumsum(complete)[~complete])
+                self.missing += np.isnan(block).sum(axis=0)
             block = block[complete]
             rows[count : count + len(block)] = block
             count += len(block)
@@ -174,13 +176,17 @@ def _read(array: Any, request: Request) -> Table:
     stored = Stored(array, request)
     request.check_width(1, range(stored.width))
     source: Source = stored
+    gaps = {}
     if 8 * stored.width * stored.count <= request.memory:
         source = _Loaded(stored)
+        names = stored.fields or [""] * stored.width
+        counts = enumerate(source.missing.tolist())
+        gaps = {column_title(at, names[at]): count for at, count in counts if count}
     else:  # a fault found now reaches every rank before any long work
         for start, block in stored.blocks(stored.block):
             stored.complete(block, start, streamed=True)
     notices = tuple(f"left out the field {name!r}, which holds text." for name in stored.labels)
-    tally = Tally(incomplete=stored.count - source.count)
+    tally = Tally(incomplete=stored.count - source.count, gaps=gaps)
     return Table(source, tuple(stored.fields) or None, notices, request, stored.earlier, tally)
 
 

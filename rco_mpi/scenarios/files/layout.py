@@ -16,7 +16,7 @@ from ...model.columns import plain_name
 from .cells import Kind, Reading, Record, filled_length, is_comment, read_number, resembles_number
 from .embedded import are_measurements, number_after_date
 from .header import Row, Top, commonest, counts_up, find_top, is_index
-from .table import Request
+from .table import Request, column_title
 
 _HEAD_ROWS, _HEAD_CELLS = 100, 5000  # the head has at least this many of each
 _UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.1")
@@ -34,12 +34,16 @@ class Role(Enum):
 
 @dataclass
 class Column:
-    """`symbol` is the % or currency on its numbers; `grouped` says they separate thousands."""
+    """`symbol` is the % or currency on its numbers; `grouped` says they separate thousands.
+
+    `sparse` says that nine in ten of its first cells are empty.
+    """
 
     name: str
     role: Role
     symbol: str = ""
     grouped: bool = False
+    sparse: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,8 @@ def find_layout(records: Iterable[Record], request: Request, delimiter: str) -> 
         raise request.fault(
             first_line, 0, "no column holds only numbers. Correct the cells that hold text."
         )
+    for at in numeric:
+        columns[at].sparse = sum(row.kinds[at] is Kind.EMPTY for row in data) >= 0.9 * len(data)
     decimal, notices = _number_style(columns, numeric, data, request, delimiter)
     notices = top.notices + list(_column_notices(columns, data)) + notices
     trailing = commonest(len(row.cells) for row in data) - length
@@ -151,7 +157,7 @@ def _are_damaged_numbers(words: list[str]) -> bool:
 def _column_notices(columns: list[Column], data: list[Row]) -> Iterable[str]:
     last = max(at for at, column in enumerate(columns) if column.role is not Role.BLANK)
     for at, column in enumerate(columns[: last + 1]):
-        called = f"column {at + 1}" + (f" ({column.name!r})" if column.name else "")
+        called = column_title(at, column.name)
         if column.role is not Role.NUMBERS:
             yield f"left out {called}, which holds {column.role.value}."
         elif at == 0 and last and counts_up([row.cells[0] for row in data]):

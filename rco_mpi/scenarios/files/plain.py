@@ -9,7 +9,7 @@ import numpy as np
 from .cells import SWAP_MARKS
 from .layout import Layout, Role
 from .rows import Block, text_fault
-from .table import Tally
+from .table import Tally, column_title
 
 _GAP = "+nAn"  # NaN to NumPy, in a spelling that no label has
 
@@ -64,7 +64,9 @@ def parse_plain(text: str, first_line: int, delimiter: str, layout: Layout) -> B
                 return None
             if at == layout.label:
                 labels = list(compress(cells, complete.tolist()))
-    tally = Tally(incomplete=len(rows) - int(complete.sum()), empty=empty)
+    counts = zip(numeric, gaps.sum(axis=0).tolist(), strict=True)
+    by_column = {column_title(at, columns[at].name): count for at, count in counts if count}
+    tally = Tally(incomplete=len(rows) - int(complete.sum()), empty=empty, gaps=by_column)
     return Block(rows[complete], numbers[complete], labels, tally)
 
 

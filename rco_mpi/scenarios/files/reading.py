@@ -17,7 +17,7 @@ from ...model.team import Team
 from ...model.wording import counted
 from .arrays import read_hdf5, read_npy
 from .sheets import read_sheet
-from .table import Request, Table, Tally
+from .table import Request, Table, Tally, add_tallies
 from .text import TextReader
 
 _MOST_NOTICES = 20
@@ -64,9 +64,9 @@ def read_table(
         )
     with team.together(), _file_errors(request.path):
         table = finish(np.array([counts]) if own_file else seen[:, 1:])
-    totals = team.sum(np.array([table.source.count, *table._tally], np.int64))
-    tally = Tally(*map(int, totals[1:]))
-    _require_rows(path, int(totals[0]), tally)
+    kept = int(team.sum(table.source.count))
+    tally = Tally(*team.share(add_tallies(Tally(*own) for own in team.collect(table._tally))))
+    _require_rows(path, kept, tally)
     table = _agree_on_columns(table, team)
     every = [notice for notices in team.collect(table.notices) for notice in notices]
     notices = team.share(list(dict.fromkeys(every)))
@@ -74,7 +74,8 @@ def read_table(
         notices[_MOST_NOTICES:] = [f"{len(notices) - _MOST_NOTICES} more notices like these."]
     if tally.incomplete:
         left_out = counted(tally.incomplete, "row")
-        notices.append(f"left out {left_out} with an empty cell, and kept {totals[0]:,}.")
+        blame = f" {_blame(tally)}" if tally.incomplete > kept else ""
+        notices.append(f"left out {left_out} with an empty cell, and kept {kept:,}.{blame}")
     if tally.comments:
         notices.append(f"skipped {counted(tally.comments, 'comment line')} among the data.")
     if tally.empty and table.source.width == 1:  # there, an empty line may be a missing value
@@ -144,9 +145,14 @@ def _file_errors(path: str) -> Iterator[None]:
 
 def _require_rows(path: str, count: int, tally: Tally) -> None:
     if not count and tally.incomplete:
-        raise InputError(f"Every row of {path} has an empty cell. Delete the emptiest columns.")
+        raise InputError(f"Every row of {path} has an empty cell. {_blame(tally)}")
     if not count:
         raise InputError(f"{path} holds no rows of numbers. Give a file with one scenario a row.")
+
+
+def _blame(tally: Tally) -> str:
+    title, count = max(tally.gaps.items(), key=lambda gap: gap[1])
+    return f"Delete {title} to keep more: it is empty in {counted(count, 'row')}."
 
 
 def _agree_on_columns(table: Table, team: Team) -> Table:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -14,10 +15,14 @@ from ..source import InMemory
 from .cells import MISSING, PLAIN, Kind, Record, is_comment, is_whole, kind_of, read_number
 from .embedded import number_after_date, split_affixes
 from .layout import Column, Layout, Role, ambiguous, ragged
-from .table import Table, Tally
+from .table import Table, Tally, add_tallies, column_title
 
 EMPTY_CELL = "Fill it in, or leave out such rows with --drop-incomplete."
 
+_SPARSE = (
+    "The column is almost empty in the first rows. Delete it, or if it fills up further down, "
+    "pass --drop-incomplete."
+)
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub-?)?totals?|sum|mean|average|avg|summe|gesamt)\s*:?", re.IGNORECASE
 )
@@ -43,6 +48,7 @@ def parse_records(records: Iterable[Record], layout: Layout) -> Block:
     length = max(at for at, column in enumerate(columns) if column.role is not Role.BLANK) + 1
     rows, lines, labels = [], [], []
     incomplete = comments = empty = 0
+    gaps: Counter[str] = Counter()
     for line, cells in records:
         if line < layout.first_line:
             continue
@@ -59,9 +65,11 @@ def parse_records(records: Iterable[Record], layout: Layout) -> Block:
             try:
                 if cell in MISSING and column.role in (Role.NUMBERS, Role.DATES):
                     complete = False
+                    gaps[column_title(at, column.name)] += 1
                     if not request.drop_incomplete:
                         held = f"holds {cell!r}" if cell else "is empty"
-                        raise _CellError(f"the cell {held}. {EMPTY_CELL}")
+                        remedy = _SPARSE if column.sparse else EMPTY_CELL
+                        raise _CellError(f"the cell {held}. {remedy}")
                 elif column.role is Role.NUMBERS:
                     values.append(_number(cell, column, layout.decimal))
                 elif fault := text_fault(cell, column.role):
@@ -81,7 +89,7 @@ def parse_records(records: Iterable[Record], layout: Layout) -> Block:
         np.array(rows, dtype=float).reshape(-1, len(layout.holding(Role.NUMBERS))),
         np.array(lines, dtype=np.int64),
         None if label is None else labels,
-        Tally(incomplete, comments, empty),
+        Tally(incomplete, comments, empty, gaps),
     )
 
 
@@ -139,10 +147,6 @@ def text_fault(cell: str, role: Role) -> str | None:
         f"found {cell!r:.40} in a column that otherwise holds {role.value}. Correct the cells "
         "that are wrong, or delete the column if it is not data."
     )
-
-
-def add_tallies(tallies: Iterable[Tally]) -> Tally:
-    return Tally(*map(sum, zip(Tally(), *tallies, strict=True)))
 
 
 def split_whole(blocks: Sequence[Block], layout: Layout, notices: Sequence[str] = ()) -> Table:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,11 +17,23 @@ from ..source import InMemory, Source, split
 
 
 class Tally(NamedTuple):
-    """The rows that were left out."""
+    """The rows that were left out. `gaps` counts the empty cells by their column's title."""
 
     incomplete: int = 0
     comments: int = 0
     empty: int = 0
+    gaps: Mapping[str, int] = {}
+
+
+def add_tallies(tallies: Iterable[Tally]) -> Tally:
+    incomplete, comments, empty, by_part = zip(Tally(), *tallies, strict=True)
+    gaps: Counter[str] = sum(map(Counter, by_part), Counter())
+    return Tally(sum(incomplete), sum(comments), sum(empty), gaps)
+
+
+def column_title(at: int, name: str) -> str:
+    """What a notice calls a column counted from 0."""
+    return f"column {at + 1}" + (f" ({name!r})" if name else "")
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from .dialect import find_delimiter, records
 from .layout import Layout, Role, find_layout
 from .lines import CHUNK, Lines, Place
 from .plain import parse_plain
-from .rows import Block, add_tallies, parse_records, split_whole
-from .table import Request, Table
+from .rows import Block, parse_records, split_whole
+from .table import Request, Table, add_tallies
 
 SMALL = 2 << 20  # bytes; every rank reads all of a file up to this size
 

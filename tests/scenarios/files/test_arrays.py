@@ -193,3 +193,16 @@ def test_suggested_sheet_can_be_pasted_into_a_shell(read, tmp_path):
     with pytest.raises(InputError) as caught:
         read(path)
     assert shlex.split(str(caught.value).partition(" as in ")[2]) == [f"{path}:Mess 1"]
+
+
+def test_side_calculation_is_blamed(read, tmp_path):
+    rows = [["x", "y"], [0.5, 2, None, "max", 12.5], *[[1.5, 2]] * 19]
+    path = workbook(tmp_path, data=rows)
+    with pytest.raises(InputError, match="row 3, column 5.*almost empty.*Delete it"):
+        read(path)
+    assert "Delete column 5 to keep more" in read(path, drop_incomplete=True).notices[-1]
+
+
+def test_emptiest_column_of_an_array_is_blamed(read, tmp_path):
+    path = save(tmp_path, np.array([[1, 2], [np.nan, np.nan], [3, np.nan]]))
+    assert "column 2 to keep more" in read(path, drop_incomplete=True).notices[-1]

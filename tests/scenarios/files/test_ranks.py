@@ -90,6 +90,12 @@ def test_rank_reads_only_its_share_of_large_text(world, folder, monkeypatch):
     assert seen.sum() < 9.6e6 / world.size + 3 * lines.CHUNK
 
 
+def test_empty_cells_are_counted_over_all_ranks(world, folder):
+    (folder / f"{world.rank}.csv").write_text("x,y\n1,2\n" + "3,\n" * 9 * world.rank)
+    notice = load(folder / "{rank}.csv", world).notices[-1]
+    assert f"('y') to keep more: it is empty in {9 * sum(range(world.size))} rows" in notice
+
+
 def test_one_file_a_node(world, folder):
     body = "".join(f"a,{world.rank + 1},{2**row}\n" for row in range(3 * world.rank))
     (folder / f"{world.rank}.csv").write_text(f"site,{'xX'[world.rank % 2]},y\n{body}")

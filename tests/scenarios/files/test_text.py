@@ -289,6 +289,13 @@ def test_column_empty_at_the_top_is_kept(read):
     assert "left out 3,000 rows with an empty cell" in table.notices[-1]
 
 
+def test_column_is_blamed_only_if_most_rows_are_lost(read):
+    few = "site,x,y\na,1,2\nb,3,4\nc,,6\n"
+    assert read(few, drop_incomplete=True).notices[-1].endswith("and kept 2.")
+    notice = read(few + "d,7,\n" * 3, drop_incomplete=True).notices[-1]
+    assert notice.endswith("Delete column 3 ('y') to keep more: it is empty in 3 rows.")
+
+
 def test_numbers_far_down_a_text_column_are_not_dropped(read):
     with pytest.raises(InputError, match="line 3002, column 2"):
         read("x,late\n" + "1.5,none\n" * 3000 + "2.5,3.5\n")
