@@ -28,6 +28,7 @@ def find_delimiter(text: str, request: Request) -> str:
         return declared[1]
     masked = _QUOTED.sub(lambda match: "0" if _has_digit(match[0]) else "x", text)
     numeric = [line for _, line in _first_lines(masked) if _has_digit(line)]
+    numeric = [line for line in numeric if not line.startswith("%")] or numeric
     sample = numeric[-min(max(len(numeric) // 2, 3), _SAMPLE_LINES) :]  # far from any title
     if not sample:
         return ","

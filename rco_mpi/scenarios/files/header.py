@@ -247,7 +247,9 @@ def _commented_names(head: Sequence[Record], first: Row, body: _Body) -> list[st
     for line, cells in head:
         if line == first.line - 1 and cells and is_comment(cells):
             names = [cells[0].lstrip("# "), *cells[1:]]
-            names = names[1:] if len(names) > body.length and not names[0] else names
+            measured = first.kinds[0] is Kind.NUMBER and not is_whole(first.cells[0])
+            if not names[0] and (len(names) > body.length or measured):
+                names = names[1:]  # the mark stands alone, and not above row numbers
             fits = body.fits(Row(line, names, [kind_of(name) for name in names]))
             sentence = len(names) == 1 and " " in names[0]
             return names if fits and not sentence else None

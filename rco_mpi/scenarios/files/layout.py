@@ -16,6 +16,7 @@ from ...model.columns import plain_name
 from .cells import Kind, Reading, Record, filled_length, is_comment, read_number, resembles_number
 from .embedded import are_measurements, number_after_date
 from .header import Row, Top, commonest, counts_up, find_top, is_index
+from .preamble import plain_preamble
 from .table import Request, column_title
 
 _HEAD_ROWS, _HEAD_CELLS = 100, 5000  # the head has at least this many of each
@@ -75,7 +76,7 @@ def find_layout(records: Iterable[Record], request: Request, delimiter: str) -> 
             rows, cells = rows + 1, cells + len(record[1])
         if rows >= _HEAD_ROWS and cells >= _HEAD_CELLS:
             break
-    top = find_top(head, request, spaced=delimiter == " ")
+    top = find_top(plain_preamble(head), request, spaced=delimiter == " ")
     if top is None:
         return None
     first_line = top.data[0].line

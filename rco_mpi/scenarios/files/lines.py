@@ -40,14 +40,32 @@ class Lines:
 
     def __init__(self, path: str) -> None:
         self.path, self.size = path, os.path.getsize(path)
-        head = self._bytes(0, CHUNK)
+        end = self._before_padding()
+        head = self._bytes(0, min(end + 3, CHUNK))
         self.encoding, mark, unit = _find_encoding(head)
         self.guessed = not self.encoding.startswith("utf")
         self.start, self.unit = Place(len(mark)), np.dtype(unit)
-        if "\0" in head.decode(self.encoding, "replace").rstrip("\0"):
+        end = min(end + -end % self.unit.itemsize, self.size)  # a code unit may end in zeros
+        self.size, self.padding = end, self.size - end
+        text, zero, _ = head[len(mark) : end].decode(self.encoding, "replace").partition("\0")
+        if zero and "\n" in text and "".join(text.rpartition("\n")[0].split()).isprintable():
+            line = text.count("\n") + 1
+            raise InputError(
+                f"{path}, line {line}: found NUL bytes, as a logger leaves when it loses power. "
+                "Delete them, and any line that they cut short."
+            )
+        if zero:
             raise InputError(
                 f"{path} is not text, a workbook, .npy or HDF5. Save it as one of those."
             )
+
+    def _before_padding(self) -> int:
+        """The size without the NUL bytes that a logger leaves at the end."""
+        for stop in range(self.size, 0, -_REACH):
+            start = max(stop - _REACH, 0)
+            if kept := self._bytes(start, stop).rstrip(b"\0"):
+                return start + len(kept)
+        return 0
 
     def _bytes(self, start: int, stop: int) -> bytes:
         with open(self.path, "rb") as file:

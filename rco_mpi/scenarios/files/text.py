@@ -97,6 +97,8 @@ class TextReader:
         file, notices = self.file, []
         if file.guessed:
             notices.append(f"read as {file.encoding}. Save it as UTF-8 if names look wrong.")
+        if file.padding:
+            notices.append("skipped the NUL bytes at the end. Check that the last line is whole.")
         tail = file.next_record(Place(file.align(file.size - CHUNK // 4)))
         *others, last = "".join(text for _, text in file.chunks(tail, file.size)).split("\n")
         decimals = [len(line) - max(line.rfind("."), line.rfind(",")) for line in others[-20:]]

@@ -52,6 +52,15 @@ FORMS = {
     "settings": "Operator,Ann\nRate,100\n\n" + CLEAN,
     "comments": "# it's 5\" wide, 2\n" + CLEAN.replace("-2\n", "-2\n# 9,9\n"),
     "commented header": "# " + CLEAN.replace(",", " "),
+    "percent comments": "% Model: a.mph\n% Nodes: 3\n% " + CLEAN.replace(",", "   "),
+    "percent comments and commas": "% Model,a.mph\n% Nodes,3\n% " + CLEAN,
+    "percent header": "% " + CLEAN.replace(",", " "),
+    "percent labels": with_first_column("% of", "% up", "% down", "level"),
+    "LabVIEW": "LabVIEW Measurement\t\nWriter_Version\t2\n***End_of_Header***\t\n\t\n"
+    "Samples\t3\t3\t\n***End_of_Header***\t\t\t\nX_Value\tx\ty\tComment\n"
+    + "".join(f"\t{line}\n" for line in BARE.replace(",", "\t").split("\n")),
+    "NUL padding": CLEAN + "\0" * 300_000,
+    "NUL padding in UTF-16": (CLEAN + "\0" * 300).encode("utf-16-le"),
     "units": "x,y\n[m],[m/s]\n" + BARE,
     "empty rows": "\n" + CLEAN.replace("\n", "\n\n,\n"),
     "unicode minus": CLEAN.replace("-", "\u2212"),
@@ -78,7 +87,7 @@ def test_form_reads_as_the_clean_file(read, content):
     assert table.columns == ("x", "y")
 
 
-@pytest.mark.parametrize("title", ["", "Measurements\n", "# from run 5\n"])
+@pytest.mark.parametrize("title", ["", "Measurements\n", "# from run 5\n", "% Run\n% 5\n"])
 def test_no_header(read, title):
     table = read(title + BARE)
     assert (values(table), table.columns) == (ROWS, None)
@@ -181,6 +190,7 @@ def test_fault_is_placed(read, content, message):
         ("x,y\n1,\n,2\n", {"drop_incomplete": True}, "Every row"),
         ("x,y\n", {}, "no rows"),
         (b"", {}, "no rows"),
+        (CLEAN + "\0" * 9 + BARE, {}, "line 5: found NUL bytes"),
         (bytes(range(256)), {}, "is not text"),
         (b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM", {}, "writematrix"),
         (b"MATLAB 7.3 MAT-file".ljust(512, b"\0") + b"\x89HDF", {}, "h5write"),
@@ -203,6 +213,7 @@ def test_refusal(read, content, options, message):
         (FORMS["comments"], "skipped 1 comment line"),
         (with_first_column("id", 1, 2, 3), "column 1 ('id') counts the rows, and is used"),
         (CLEAN + "-5.25,3002.5\n", "line 5 is the sum of the rows above"),
+        (CLEAN + "1,2\0\0", "skipped the NUL bytes at the end"),
         ("x\n1\n\n2\n", "skipped 1 empty line"),
         ("x;y\n1,234;5,678\n", "read the ',' in 1,234 as a decimal mark"),
         ("1.25,2.125\n" * 30 + "1.25,2.1", "the last line is unfinished"),
@@ -280,6 +291,15 @@ def test_number_after_a_date_is_not_dropped(read, cell):
 )
 def test_date_that_ends_in_a_number_is_left_out(read, cell):
     assert values(read(with_first_column("a", *[cell] * 3))) == ROWS
+
+
+def test_name_may_start_with_a_percent_sign(read):
+    assert read("% fat,y\n" + BARE).columns == ("% fat", "y")
+
+
+def test_comment_one_word_short_is_no_header(read):
+    table = read("% Plant\n% north side\n1.5 2 3\n4 5 6\n")
+    assert (values(table), table.columns) == ([[1.5, 2, 3], [4, 5, 6]], None)
 
 
 def test_column_empty_at_the_top_is_kept(read):
