@@ -17,7 +17,7 @@ _NUMBERED = re.compile(
 _LAST_NUMBER = re.compile(r"[\s>=|;]([-+]?\d+(?:[.,]\d+(?:[eE][-+]?\d+)?)?)(?: ?([^\d\s.,:/-]+))?$")
 _LEAD = re.compile(r"[\[(]?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?", re.IGNORECASE)
 _YEAR_OR_ZONE = re.compile(r"(?:19|20)\d\d|[-+][01]?\d(?:00|30|45)?")
-_HOUR = re.compile(r"(?:[01]?\d|2[0-4])(?:\.?[0-5]\d){0,2}")
+_HOUR = re.compile(r"(?:[01]?\d|2[0-4])(?:(?:[0-5]\d){1,2}|(?:\.[0-5]\d){1,2})?")
 _WORD_AT_END = re.compile(r"[^\W\d]{3}(?<!UTC)(?<!GMT) $")
 
 

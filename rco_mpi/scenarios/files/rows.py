@@ -76,7 +76,8 @@ def parse_records(records: Iterable[Record], layout: Layout) -> Block:
                     raise _CellError(fault)
             except _CellError as error:
                 text = str(error)
-                if line == layout.first_line and layout.names is None and cell:
+                first = line == layout.first_line and layout.names is None
+                if first and cell and not number_after_date(cell):
                     text += " If this is a header, give each column a name that is not a number."
                 raise request.fault(line, at, text, column.name) from None
         if complete:
