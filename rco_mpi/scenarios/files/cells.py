@@ -16,14 +16,14 @@ PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 SWAP_MARKS = str.maketrans(",.", ".,")
 
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '", "\u200b\ufeff")
-_CURRENCY = (
+CURRENCY = (
     r"[A-Z]{0,3}[$£¥\u20a0-\u20c0฿￥]|[kK]r\.?|zł|Kč|Ft|lei|S?Fr\.|Rs\.?|Rp\.?|TL|руб\.?|грн\.?"
     r"|[元円원]|EUR|USD|GBP|CHF|JPY|CNY|RMB|INR|KRW|BRL|CAD|AUD|NZD|HKD|SGD|MXN|ZAR|SEK|NOK|DKK|PLN"
     r"|CZK|HUF"
 )
 _FORMATTED = re.compile(
-    rf"([-+]?)({_CURRENCY}|) ?([-+]?)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eEdD]([-+]?\d{{1,4}}))?"
-    rf" ?(%|{_CURRENCY}|)",
+    rf"([-+]?)({CURRENCY}|) ?([-+]?)([\d.,](?:[\d.,' ]*[\d.,])?)(?:[eEdD]([-+]?\d{{1,4}}))?"
+    rf" ?(%|{CURRENCY}|)",
     re.ASCII,
 )
 _GROUPED = re.compile(r"(?:\d+|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*)(?:\.\d*)?|\.\d+")

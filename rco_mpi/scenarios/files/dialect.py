@@ -36,12 +36,14 @@ def find_delimiter(text: str, request: Request) -> str:
     # The right delimiter leaves the fewest digits stranded in cells that are not numbers.
     stranded = {mark: _stranded(sample, mark) for mark in [*found, " "]}
     best = min(found, key=stranded.__getitem__, default=" ")
-    if best == "," and (_is_one_column(text, request) or _is_one_amount(text, request)):
+    if best == "," and _is_one_column(text, request):
         return NO_DELIMITER
     if best in "\t," and stranded[" "] < stranded[best] and _spaces_divide(sample, best):
         return " "
     if best == "," and all(map(_TEXT_THEN_DECIMAL.fullmatch, sample)):
         return _space_or_comma(masked, request)
+    if best == "," and _is_one_amount(text, request):
+        return NO_DELIMITER
     if best == " " and all(len(line.split()) == 1 for line in sample):
         return NO_DELIMITER
     return best

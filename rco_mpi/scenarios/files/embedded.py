@@ -6,11 +6,12 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from .cells import Kind, kind_of, read_number
+from .cells import CURRENCY, Kind, kind_of, read_number
 
 _AFFIXED = re.compile(
     r"(\D*?)([-+\u2212]?\d(?:[\d.,'\u2019\s]*\d)?(?:[eE][-+]?\d+)?)((?:[^\d.,]\D*[23]?)?)"
 )
+_PRICE = re.compile(rf"[-(]?(?:{CURRENCY})[-( ]*\d[-\u2013\d.,' )]*")
 _NUMBERED = re.compile(
     r"(?:v|ver|version|rev|release|section|chapter|fig|figure|table|pm)[-_. ]*", re.IGNORECASE
 )
@@ -34,9 +35,12 @@ def split_affixes(word: str) -> tuple[str, str, str] | None:
 
 def are_measurements(words: Sequence[str]) -> bool:
     """Tell T=21.5 and 1.5 bar from labels such as Run 5, v1.2, or Python 3.11 in every row."""
+    prices = sum(bool(_PRICE.fullmatch(word)) and not word.isalnum() for word in words)
+    if 2 * prices > len(words):  # in a form that is not read, such as CHF 12.-
+        return True
     groups = defaultdict(list)
     for before, number, after in filter(None, map(split_affixes, words)):
-        groups[before, after].append(number)
+        groups[before.lstrip("-+("), after.rstrip(")")].append(number)
     for (before, after), numbers in groups.items():
         if 2 * len(numbers) > len(words) and not _NUMBERED.fullmatch(before):
             name = len(set(numbers)) == 1 and before.strip().isalpha() and not after

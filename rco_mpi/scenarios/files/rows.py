@@ -100,7 +100,8 @@ def _number(cell: str, column: Column, decimal: str) -> float:
     else:
         reading = read_number(cell)
         if reading is None:
-            remedy = "Write the number alone" if split_affixes(cell) else "Correct it"
+            alone = split_affixes(cell) and "(" not in cell  # brackets may stand for a minus
+            remedy = "Write the number alone" if alone else "Correct it"
             raise _CellError(
                 f"{cell!r:.40} is not a number. {remedy}, or delete its row or column if that "
                 "is not data."
