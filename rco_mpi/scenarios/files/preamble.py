@@ -17,9 +17,11 @@ def plain_preamble(head: list[Record]) -> list[Record]:
     if not marked or not rest:
         return head
     # A name or a label may start with % too, as "% change" does.
+    last = rest[-1][1]
     header = len(marked) == 1 and len(marked[0][1]) == len(rest[0][1])
-    labels = kind_of(rest[-1][1][0]) is Kind.WORD and any(cells[0] != "%" for _, cells in marked)
-    if header or labels:
+    labelled = kind_of(last[0]) not in (Kind.NUMBER, Kind.DATE)
+    rows = [cells for _, cells in marked if len(cells) == len(last)]
+    if header or any(labelled or cells[0][1:2].isdigit() for cells in rows):
         return head
     return [(line, ["# " + cells[0].lstrip("% "), *cells[1:]]) for line, cells in marked] + rest
 
