@@ -26,6 +26,7 @@ _SPARSE = (
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub-?)?totals?|sum|mean|average|avg|summe|gesamt)\s*:?", re.IGNORECASE
 )
+_SIGN_OR_ERROR = re.compile(r"^#|\(|-$")  # as in #DIV/0!, (4.9) and 4.9-
 _DIGIT = re.compile(r"\d")
 
 
@@ -100,7 +101,7 @@ def _number(cell: str, column: Column, decimal: str) -> float:
     else:
         reading = read_number(cell)
         if reading is None:
-            alone = split_affixes(cell) and "(" not in cell  # brackets may stand for a minus
+            alone = split_affixes(cell) and not _SIGN_OR_ERROR.search(cell)
             remedy = "Write the number alone" if alone else "Correct it"
             raise _CellError(
                 f"{cell!r:.40} is not a number. {remedy}, or delete its row or column if that "

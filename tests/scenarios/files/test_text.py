@@ -249,6 +249,12 @@ def test_decimals_beside_text_are_not_dropped(read, form):
         read(with_first_column("a", *cells))
 
 
+@pytest.mark.parametrize("cell", ["(4.9)", "4.9-", "#DIV/0!"])
+def test_remedy_does_not_drop_a_sign(read, cell):
+    with pytest.raises(InputError, match="Correct it"):
+        read(f"{CLEAN}1,{cell}\n")
+
+
 @pytest.mark.parametrize(
     "labels",
     [
