@@ -13,7 +13,16 @@ from dataclasses import dataclass
 from enum import Enum
 
 from ...model.columns import plain_name
-from .cells import Kind, Reading, Record, filled_length, is_comment, read_number, resembles_number
+from .cells import (
+    PLAIN,
+    Kind,
+    Reading,
+    Record,
+    filled_length,
+    is_comment,
+    read_number,
+    resembles_number,
+)
 from .embedded import are_measurements, number_after_date
 from .header import Row, Top, commonest, counts_up, find_top, is_index
 from .preamble import plain_preamble
@@ -22,6 +31,7 @@ from .table import Request, column_title
 _HEAD_ROWS, _HEAD_CELLS = 100, 5000  # the head has at least this many of each
 _UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.1")
 _DATE_NAMES = ("date", "datetime", "timestamp")
+_SERIAL_DATES = [(36526, 54789), (9.4e8, 2.6e9)]  # 2000 to 2050, as Excel's days and Unix seconds
 
 
 class Role(Enum):
@@ -163,8 +173,18 @@ def _column_notices(columns: list[Column], data: list[Row]) -> Iterable[str]:
             yield f"left out {called}, which holds {column.role.value}."
         elif at == 0 and last and counts_up([row.cells[0] for row in data]):
             yield f"{called} counts the rows, and is used as data. Delete it if it is an index."
+        elif _are_serial_dates([row.cells[at] for row in data]):
+            yield f"{called} rises like a date, and is used as data. Delete it if it is one."
         elif column.symbol == "%":
             yield f"read the percentages in {called} as fractions: 5% is 0.05."
+
+
+def _are_serial_dates(cells: list[str]) -> bool:
+    if len(cells) < 10 or not all(map(PLAIN.fullmatch, cells)):
+        return False
+    values = list(map(float, cells))
+    within = any(low <= values[0] < values[-1] <= high for low, high in _SERIAL_DATES)
+    return within and values == sorted(values)
 
 
 def _number_style(

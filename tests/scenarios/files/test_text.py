@@ -220,6 +220,7 @@ def test_refusal(read, content, options, message):
         (with_first_column("id", 1, 2, 3), "column 1 ('id') counts the rows, and is used"),
         (CLEAN + "-5.25,3002.5\n", "line 5 is the sum of the rows above"),
         (CLEAN + "1,2\0\0", "skipped the NUL bytes at the end"),
+        ("day,x\n" + "".join(f"4535{n},1\n" for n in range(10)), "('day') rises like a date"),
         ("x\n1\n\n2\n", "skipped 1 empty line"),
         ("x;y\n1,234;5,678\n", "read the ',' in 1,234 as a decimal mark"),
         ("1.25,2.125\n" * 30 + "1.25,2.1", "the last line is unfinished"),
