@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from .cells import Kind, Record, is_comment, kind_of
+from .cells import Kind, Record, is_comment, kind_of, read_number
 from .embedded import is_amount
 from .table import Request
 
@@ -125,7 +125,7 @@ def _is_one_amount(text: str, request: Request) -> bool:
     header = ""
     lines = _first_lines(text)
     for number, line in lines:
-        if kind_of(line) is not Kind.WORD or not is_amount(line):
+        if not ((reading := read_number(line)) and reading.lettered):
             header = line
         elif header or not all(is_amount(other) for _, other in lines):
             return "," not in header and is_amount(lines[-1][1])

@@ -23,8 +23,8 @@ _WORD_AT_END = re.compile(r"[^\W\d]{3}(?<!UTC)(?<!GMT) $")
 
 
 def is_amount(word: str) -> bool:
-    """Whether a word is a number with a currency in letters, and not a code such as CAD1."""
-    return not word.isalnum() and read_number(word) is not None
+    """Whether a word is a price, even an unreadable CHF 12.-, and not a code such as CAD1."""
+    return not word.isalnum() and bool(read_number(word) or _PRICE.fullmatch(word))
 
 
 def split_affixes(word: str) -> tuple[str, str, str] | None:
@@ -35,8 +35,7 @@ def split_affixes(word: str) -> tuple[str, str, str] | None:
 
 def are_measurements(words: Sequence[str]) -> bool:
     """Tell T=21.5 and 1.5 bar from labels such as Run 5, v1.2, or Python 3.11 in every row."""
-    prices = sum(bool(_PRICE.fullmatch(word)) and not word.isalnum() for word in words)
-    if 2 * prices > len(words):  # in a form that is not read, such as CHF 12.-
+    if 2 * sum(map(is_amount, words)) > len(words):
         return True
     groups = defaultdict(list)
     for before, number, after in filter(None, map(split_affixes, words)):
