@@ -8,7 +8,7 @@ from typing import Any
 
 from ..model.errors import InputError
 from ..model.options import Options
-from ..model.wording import rounded
+from ..model.wording import confidence, percent, rounded
 from ..risk import bounds
 from .complaints import Parser, complain
 
@@ -96,8 +96,8 @@ def _table(study: dict[str, Any]) -> str:
         lines.append("These scenarios are too few to promise anything. Raise --samples.")
     else:
         lines.append(
-            "With confidence 1 - delta, a new scenario violates the solution with probability "
-            "at most epsilon."
+            f"With confidence {confidence(study['delta'])}, a new scenario violates the solution "
+            f"with probability at most {percent(study['epsilon'])}."
         )
     return "\n".join(lines)
 

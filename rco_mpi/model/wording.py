@@ -25,3 +25,11 @@ def rounded(bound: float, digits: int, *, up: bool = True) -> Decimal:
 
 def percent(bound: float, *, up: bool = True) -> str:
     return f"{(100 * rounded(bound, 3, up=up)).normalize():f}%"
+
+
+def confidence(delta: float) -> str:
+    """1 - delta, rounded down."""
+    doubt = rounded(delta, 4)
+    if delta < 1e-15:  # too many nines to read, and in the end they would round to 100%
+        return f"1 - {doubt.normalize():e}"
+    return f"{((1 - doubt) * 100).normalize():f}%"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..model.options import Options
 from ..model.result import Risk
-from ..model.wording import percent, rounded
+from ..model.wording import confidence, percent
 from .bounds import posterior_epsilon, prior_epsilon, two_sided
 
 
@@ -51,7 +51,7 @@ def certify_by_node(
     prior, posterior = min(1.0, sum(priors)), min(1.0, sum(posteriors))
     promised = priors if options.epsilon else posteriors
     statement = (
-        f"With confidence {_confidence(delta)}, a new scenario at any one node violates that "
+        f"With confidence {confidence(delta)}, a new scenario at any one node violates that "
         f"node's constraint with probability at most {percent(max(promised))}, and new scenarios "
         f"at all nodes violate some constraint with probability at most "
         f"{percent(min(1.0, sum(promised)))}." + _ASSUMED * given
@@ -64,10 +64,6 @@ _ASSUMED = " The rows are assumed independent, and drawn from the distribution o
 
 def _promise(delta: float, epsilon: float, given: bool) -> str:
     return (
-        f"With confidence {_confidence(delta)}, a new scenario violates this solution with "
+        f"With confidence {confidence(delta)}, a new scenario violates this solution with "
         f"probability at most {percent(epsilon)}." + _ASSUMED * given
     )
-
-
-def _confidence(delta: float) -> str:
-    return f"{((1 - rounded(delta, 4)) * 100).normalize():f}%"

@@ -38,6 +38,22 @@ def test_certainty_is_never_promised(study):
     assert 0 < study("-n 1e4 --samples 1e10 --epsilon 0.5")["delta"] <= 1e-300
 
 
+@pytest.mark.parametrize(
+    ("arguments", "confidence", "risk"),
+    [
+        ("-n 3 --epsilon 0.05 --delta 0.99", "1%", "5%"),
+        ("-n 3 --epsilon 0.012341 --delta 0.012341", "98.765%", "1.24%"),
+        ("-n 30 --samples 1500", "99.9999%", "4.19%"),
+        ("-n 1e4 --samples 1e10 --epsilon 0.5", "1 - 1e-300", "50%"),
+    ],
+)
+def test_the_promise_has_its_numbers_rounded_to_stay_true(arguments, confidence, risk, capsys):
+    assert main(arguments.split()) == 0
+    promise = capsys.readouterr().out.splitlines()[-1]
+    assert promise.startswith(f"With confidence {confidence}, ")
+    assert promise.endswith(f"at most {risk}.")
+
+
 def test_too_few_scenarios_are_called_so(capsys):
     assert main(["-n", "5", "--samples", "4"]) == 0
     assert "too few" in capsys.readouterr().out
