@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -16,9 +17,7 @@ _MOST_COLUMNS, _MOST_VARIABLES, _MOST_SCENARIOS = 12, 24, 25
 def summary(result: Result) -> str:
     lines = []
     for title, text in entries(result):
-        # Wrapping would break a path that the user wants to copy.
-        parts = [text] if title == "output" else _wrap(text)
-        for index, part in enumerate(parts):
+        for index, part in enumerate(_wrap(title, text)):
             lines.append(f"{'' if index else title:<{_INDENT}}{part}")
     return "\n".join(lines)
 
@@ -26,7 +25,7 @@ def summary(result: Result) -> str:
 def entries(result: Result) -> list[tuple[str, str]]:
     """The summary as (title, text); the title is empty where an entry goes on."""
     found = [
-        ("status", f"{result.status}: {result.message}" if result.message else result.status),
+        ("status", _status(result)),
         (
             "problem",
             f"{result.problem}, {counted(result.samples, 'scenario')} on "
@@ -39,8 +38,9 @@ def entries(result: Result) -> list[tuple[str, str]]:
             hidden = len(values) - _MOST_VARIABLES + 1
             values[_MOST_VARIABLES - 2 : -1] = [f"... {hidden:,} more; --json gives them all"]
         found += [
+            ("caution", caution(result)),
             ("objective", number(result.objective, 10)),
-            ("max violation", number(result.max_violation, 3)),
+            ("max violation", number(result.max_violation, 3) or "not measured"),
             *_block("solution", values),
         ]
     found += _block("stages", [_stage(stage) for stage in result.stages])
@@ -57,8 +57,28 @@ def entries(result: Result) -> list[tuple[str, str]]:
     return [(title, legible(text)) for title, text in found if text]
 
 
-def _wrap(text: str) -> list[str]:
-    return textwrap.wrap(text, _WIDTH - _INDENT, break_long_words=False, break_on_hyphens=False)
+def caution(result: Result) -> str:
+    """What to know before using the result's point; empty for an optimum."""
+    if result.status == "optimal":
+        return ""
+    return "This solution is not checked: it may be infeasible, or not optimal."
+
+
+def _status(result: Result) -> str:
+    message = result.message
+    resumable = result.output and result.status in ("interrupted", "time_limit")
+    if resumable and "--resume" not in message:
+        message = f"{message} Run it again with --resume to go on.".lstrip()
+    return f"{result.status}: {message}" if message else result.status
+
+
+def _wrap(title: str, text: str) -> list[str]:
+    if title == "output":  # wrapping would break a path that the user wants to copy
+        return [text]
+    if title in ("columns", "support", "discarded"):  # lists break only after a comma
+        text = re.sub("(?<!,) ", "\0", text)  # `legible` has left no NUL to mistake for these
+    lines = textwrap.wrap(text, _WIDTH - _INDENT, break_long_words=False, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _block(title: str, texts: Sequence[str]) -> list[tuple[str, str]]:

@@ -49,3 +49,32 @@ def test_names_cannot_steer_the_terminal_or_forge_a_line():
     text = summary(result(names=("\x1b[2J\u202e", "Größe\nstatus optimal")))
     assert all(line.isprintable() for line in text.split("\n"))
     assert r"Größe\nstatus optimal = -0.1" in text
+
+
+@pytest.mark.parametrize("status", ["running", "interrupted", "time_limit", "round_limit"])
+def test_a_point_that_is_not_an_optimum_comes_with_a_caution(status):
+    assert "not checked: it may be infeasible" in words(status=status)
+    assert "max violation not measured" in words(status=status, max_violation=None)
+    assert "caution" not in words(status=status, x=None) + words()
+
+
+@pytest.mark.parametrize(
+    ("changes", "times"),
+    [
+        ({"status": "time_limit", "message": "Out of time."}, 1),
+        ({"status": "interrupted"}, 1),
+        ({"status": "interrupted", "message": "Run it again with --resume to go on."}, 1),
+        ({"status": "interrupted", "output": None}, 0),
+        ({"status": "running"}, 0),
+    ],
+)
+def test_a_stopped_run_with_a_file_says_once_how_to_go_on(changes, times):
+    assert words(**changes).count("--resume") == times
+
+
+def test_a_list_of_scenarios_wraps_between_its_items():
+    many = [Scenario(0, 7**k) for k in range(12)]
+    lines = summary(result(support=many, discarded=many)).splitlines()
+    assert max(map(len, lines)) <= 100
+    for scenario in many:
+        assert sum(f"node 0 row {scenario.row}," in f"{line}," for line in lines) == 2
