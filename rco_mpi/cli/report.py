@@ -20,9 +20,10 @@ from ..plots.page import page
 from ..plots.text import legible, solution
 from ..store.reader import read_run
 from .complaints import Parser, complain
-from .summary import entries, summary
+from .summary import caution, entries, summary
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_LEFT_OUT = "It has no solution, and is left out of the CSV."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -35,16 +36,28 @@ def main(argv: Sequence[str] | None = None) -> int:
             _write(path, data)
     except InputError as error:
         return complain(InputError(legible(str(error))))
+    try:
+        _print(runs, options, [path for path, _ in outputs])
+    except BrokenPipeError:  # as after `| head`; Python would fail again when it flushes at exit
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    return 0
+
+
+def _print(runs: list[Run], options: argparse.Namespace, written: list[Path]) -> None:
+    for run in runs if options.csv is not None else ():
+        note = caution(run.result) if solution(run.result) else _LEFT_OUT
+        if note:
+            print(legible(f"rco_mpi: {run.path} ({run.result.status}): {note}"), file=sys.stderr)
     if options.json == "-":
-        print(_json(runs))
-        return 0
+        print(_json(runs), flush=True)
+        return
     # A file may have been moved since it was written.
     blocks = [summary(replace(run.result, output=run.path)) for run in runs]
-    if outputs:
-        blocks.append("\n".join(f"wrote {legible(str(path))}" for path, _ in outputs))
+    if written:
+        blocks.append("\n".join(f"wrote {legible(str(path))}" for path in written))
     encoding = sys.stdout.encoding or "utf-8"
-    print("\n\n".join(blocks).encode(encoding, "backslashreplace").decode(encoding))
-    return 0
+    print("\n\n".join(blocks).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -71,6 +84,12 @@ def _outputs(runs: list[Run], options: argparse.Namespace) -> list[tuple[Path, b
     """Everything is made before anything is written, so that a refusal leaves nothing behind."""
     outputs = []
     if options.csv is not None:
+        alone = options.json is options.html is options.figures is None
+        if alone and not any(solution(run.result) for run in runs):
+            statuses = ", ".join(f"{run.path} ({run.result.status})" for run in runs)
+            raise InputError(
+                f"There is no solution to export in {statuses}. Leave out --csv to see why."
+            )
         outputs.append((Path(options.csv), _csv(runs)))
     if options.json not in (None, "-"):
         outputs.append((Path(options.json), f"{_json(runs)}\n".encode()))
@@ -95,11 +114,7 @@ def _csv(runs: list[Run]) -> bytes:
     first = int(len(runs) == 1)  # one run needs no column for its file
     writer.writerow(["file", "name", "value"][first:])
     for run in runs:
-        if not (values := solution(run.result)):
-            raise InputError(
-                f"{run.path} has no solution to export: its status is {run.result.status}. "
-                "Leave out --csv to see why."
-            )
+        values = solution(run.result)
         writer.writerows([_cell(run.path), _cell(name), value][first:] for name, value in values)
     # Without the mark, Excel reads UTF-8 as a legacy code page.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import subprocess
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
@@ -96,6 +97,45 @@ def test_a_job_without_a_checkpoint_has_a_page_but_no_solution(capsys):
     assert "no checkpoint yet" in capsys.readouterr().out
     assert main(["early.h5", "--csv", "x.csv"]) == 2
     assert "no solution to export" in capsys.readouterr().err
+
+
+def test_a_file_without_a_solution_is_left_out_of_the_csv(capsys):
+    finished("none.h5", status="infeasible", x=None)
+    assert main(["none.h5", "run.h5", "--csv", "x.csv"]) == 0
+    assert [row[0] for row in rows("x.csv")] == ["file", "run.h5", "run.h5"]
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "none.h5 (infeasible)" in line
+    assert "left out" in line
+
+
+@pytest.mark.parametrize("other", ["--json", "--json x.json", "--html x.html", "--figures x"])
+def test_a_csv_without_rows_holds_up_no_other_output_and_keeps_no_old_rows(other):
+    finished("none.h5", status="infeasible", x=None)
+    Path("x.csv").write_text("an,earlier,solution")
+    assert main(["none.h5", "--csv", "x.csv", *other.split()]) == 0
+    assert rows("x.csv") == [["name", "value"]]
+    assert all(map(os.path.exists, other.split()[1:]))
+
+
+def test_exporting_an_unchecked_solution_says_so(capsys):
+    finished("late.h5", status="time_limit")
+    assert main(["late.h5", "run.h5", "--csv", "x.csv"]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "late.h5 (time_limit): This solution is not checked" in line
+    assert len(rows("x.csv")) == 5
+
+
+@pytest.mark.parametrize("more", [[], ["--json"]])
+def test_a_reader_that_leaves_early_ends_the_report_quietly(more):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "rco_mpi.report", "run.h5", "--csv", "x.csv", *more]
+    with open(writing, "wb") as pipe:
+        done = subprocess.run(
+            command, stdout=pipe, stderr=subprocess.PIPE, env=launch.ENV, timeout=60, check=False
+        )
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert len(rows("x.csv")) == 3
 
 
 @pytest.mark.parametrize("target", ["run.h5", "link", "other.h5", "data.csv", "run.h5/x", "."])
