@@ -77,3 +77,15 @@ class Run:
     edges: Indices
     directed: bool
     spread: tuple[Array, Array] | None
+
+    @property
+    def question(self) -> object:
+        """Equal for runs that differ only in method, and so share their optimum."""
+        return {**self.identity, "method": ""}, self.options.get("discard")
+
+    @property
+    def promised_risk(self) -> float | None:
+        """The bound that the risk statement gives. The options choose it, not its size."""
+        risk = self.result.risk
+        prior = self.options.get("epsilon") or self.options.get("discard")
+        return risk.epsilon_prior if prior else risk.epsilon

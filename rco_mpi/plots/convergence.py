@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_OBJECTIVE, _DISTANCE, _VIOLATION, _DISAGREEMENT = range(4)  # the columns of `_measures`
 _TITLES = (
     "objective",
     "distance from the optimal objective",
@@ -25,13 +26,15 @@ _TITLES = (
 _DRAWABLE = 1e100  # a diverging run goes on to values at which Matplotlib overflows
 _STYLES = ("-", "--", ":", "-.")
 _FEW_RECORDS = 60
+_STAR: dict[str, Any] = {"marker": "*", "s": 110, "edgecolors": "black", "lw": 0.6, "zorder": 3}
 
 
 def draw_convergence(figure: Figure, runs: Sequence[Run]) -> None:
     """Colours tell stages apart in one run, and runs in several; a diamond starts a stage."""
-    panels = list(figure.subplots(2, 2, sharex=True).flat)
     measures = [_measures(run, _optimum(run, runs)) for run in runs]
-    for column, (axes, title) in enumerate(zip(panels, _TITLES, strict=True)):
+    together = np.vstack(measures)
+    panels = _panels(figure, together)
+    for column, axes in panels.items():
         for number, (run, values) in enumerate(zip(runs, measures, strict=True)):
             if len(runs) == 1:
                 _draw_stages(axes, run, values[:, column])
@@ -40,44 +43,79 @@ def draw_convergence(figure: Figure, runs: Sequence[Run]) -> None:
                 axes.plot(run.curves[:, 0], values[:, column], style, label=run_label(run))
                 starts = _stage_starts(run)
                 axes.plot(run.curves[starts, 0], values[starts, column], f"C{number % 10}D", ms=5)
-        axes.set_title(title)
-        if column:
-            _log_down_to_zero(axes, np.concatenate([values[:, column] for values in measures]))
-    if all(np.isnan(values[:, 1]).all() for values in measures):
-        panels[1].set_yticks([])
-        panels[1].text(0.5, 0.5, "no optimum is known", ha="center", transform=panels[1].transAxes)
+        axes.set(title=_TITLES[column], xlabel="round")
+        axes.tick_params(labelbottom=True)
+        marked = _mark_true_violations(axes, runs) if column == _VIOLATION else []
+        if column != _OBJECTIVE:
+            _log_down_to_zero(axes, np.append(together[:, column], marked))
+    first = panels[_OBJECTIVE]
     last = max(run.curves[-1, 0] for run in runs)
     if last > 200:
-        panels[0].set_xscale("symlog", linthresh=1, linscale=0.3)
-        panels[0].set_xlim(min(run.curves[0, 0] for run in runs), 1.3 * last)
+        first.set_xscale("symlog", linthresh=1, linscale=0.3)
+        first.set_xlim(min(run.curves[0, 0] for run in runs), 1.3 * last)
     else:
-        panels[0].locator_params(axis="x", integer=True)
-    for axes in panels[2:]:
-        axes.set_xlabel("round")
+        first.locator_params(axis="x", integer=True)
     if len(runs) > 1 and any(len(_stage_starts(run)) for run in runs):
-        panels[0].plot([], [], "D", color="0.4", ms=5, label="a new stage starts")
-    handles, labels = panels[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=2)
+        first.plot([], [], "D", color="0.4", ms=5, label="a new stage starts")
+    if any(run.question != runs[0].question for run in runs):
+        first.set_title("objective (the problems or scenarios differ)")
+    if any(len(_true_violations(run)) for run in runs):
+        first.scatter([], [], color="0.4", label="violation over all scenarios", **_STAR)
+    handles, labels = first.get_legend_handles_labels()
+    title = caption(runs[0].path) if len(runs) == 1 else None
+    figure.legend(handles, labels, title=title, loc="outside lower left", ncols=2, alignment="left")
+
+
+def _panels(figure: Figure, measures: Array) -> dict[int, Axes]:
+    """The axes for each column of `measures` that has something to show."""
+    columns = [_OBJECTIVE, _DISTANCE, _VIOLATION, _DISAGREEMENT]
+    if np.isnan(measures[:, _DISTANCE]).all():
+        columns.remove(_DISTANCE)
+    if not (measures[:, _DISAGREEMENT] > 0).any():
+        columns.remove(_DISAGREEMENT)
+    if len(columns) == 2:
+        figure.set_figheight(0.6 * figure.get_figheight())
+    cells = [_OBJECTIVE] * (len(columns) % 2) + columns  # of three, the first takes a whole row
+    return figure.subplot_mosaic(np.reshape(cells, (-1, 2)).tolist(), sharex=True)
 
 
 def _optimum(run: Run, runs: Sequence[Run]) -> float:
     """The run's own optimum, or that of one compared with it which differs only in method."""
-
-    def question(one: Run) -> object:
-        return {**one.identity, "method": ""}, one.options.get("discard")
-
     for other in (run, *runs):
         found = other.result
-        if found.status == "optimal" and question(other) == question(run):
+        if found.status == "optimal" and other.question == run.question:
             return np.nan if found.objective is None else found.objective
     return np.nan
 
 
 def _measures(run: Run, optimum: float) -> Array:
-    values = np.where(np.abs(run.curves[:, 2:]) < _DRAWABLE, run.curves[:, 2:], np.nan)
-    values[np.abs(values) < 1 / _DRAWABLE] = 0.0
+    values = _drawable(run.curves[:, 2:])
     objective = values[:, 0]
     return np.column_stack([objective, np.abs(objective - optimum), values[:, 1:]])
+
+
+def _drawable(values: Array) -> Array:
+    values = np.where(np.abs(values) < _DRAWABLE, values, np.nan)
+    return np.where(np.abs(values) < 1 / _DRAWABLE, 0.0, values)
+
+
+def _true_violations(run: Run) -> Array:
+    """A row (round, violation over all scenarios) for each stage at whose end it was measured."""
+    ends = {int(stage): round_ for round_, stage in run.curves[:, :2]}
+    rows = [(ends.get(k), stage.max_violation) for k, stage in enumerate(run.result.stages)]
+    marks = _drawable(np.array(rows, float).reshape(-1, 2))
+    return marks[~np.isnan(marks).any(axis=1)]
+
+
+def _mark_true_violations(axes: Axes, runs: Sequence[Run]) -> list[float]:
+    """Returns the values marked, which the scale must hold."""
+    marked = []
+    for number, run in enumerate(runs):
+        rounds, values = _true_violations(run).T
+        colour = f"C{number % 10}" if len(runs) > 1 else "0.4"
+        axes.scatter(rounds, values, color=colour, clip_on=False, in_layout=False, **_STAR)
+        marked += values.tolist()
+    return marked
 
 
 def _stage_starts(run: Run) -> Indices:

@@ -40,11 +40,30 @@ class Picture:
 
     name: str
     title: str
+    explanation: str
     images: dict[str, bytes]
 
 
-def pictures(runs: Sequence[Run], formats: Sequence[str]) -> Iterator[Picture]:
-    """Every figure for which some run has the data."""
+@dataclass(frozen=True)
+class _Kind:
+    """`name` is the file's, and `height` is in inches."""
+
+    name: str
+    title: str
+    explanation: str
+    height: float
+    draw: Callable[[Figure, Sequence[Run]], None]
+    has_data: Callable[[Run], bool]
+    by_node: bool = False
+
+
+def pictures(
+    runs: Sequence[Run], formats: Sequence[str], *, lone_nodes: bool = True
+) -> Iterator[Picture]:
+    """Every figure for which some run has the data.
+
+    Without `lone_nodes`, the figures that compare nodes leave out the runs that had only one.
+    """
     try:
         import matplotlib.style
         from matplotlib.figure import Figure
@@ -53,23 +72,28 @@ def pictures(runs: Sequence[Run], formats: Sequence[str]) -> Iterator[Picture]:
             "Figures need Matplotlib, which is not installed. Run `pip install matplotlib`; "
             "the summary, --csv and --json work without it."
         ) from None
-    for name, title, height, draw, has_data in _FIGURES:
-        if not (chosen := [run for run in runs if has_data(run)]):
+    for kind in _FIGURES:
+        fewest = 2 if kind.by_node and not lone_nodes else 0
+        if not (chosen := [r for r in runs if kind.has_data(r) and len(r.counts) >= fewest]):
             continue
         with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure = Figure((_WIDTH, height), layout="constrained")
-            draw(figure, chosen)
-            images = {kind: io.BytesIO() for kind in formats}
-            for kind, image in images.items():
-                figure.savefig(image, format=kind, dpi=150)
-        yield Picture(name, title, {kind: image.getvalue() for kind, image in images.items()})
+            figure = Figure((_WIDTH, kind.height), layout="constrained")
+            kind.draw(figure, chosen)
+            images = {suffix: _saved(figure, suffix) for suffix in formats}
+        yield Picture(kind.name, kind.title, kind.explanation, images)
+
+
+def _saved(figure: Figure, suffix: str) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format=suffix, dpi=150)
+    return image.getvalue()
 
 
 def _draw_graphs(figure: Figure, runs: Sequence[Run]) -> None:
     runs = runs[:_MOST_PANELS]
     rows = math.ceil(len(runs) / 3)
-    figure.set_figheight(rows * (3.3 if len(runs) > 2 else 4.5))
+    figure.set_size_inches(min(_WIDTH, 3.6 * len(runs)), rows * (3.3 if len(runs) > 2 else 3.9))
     for number, run in enumerate(runs, 1):
         axes = figure.add_subplot(rows, min(len(runs), 3), number)
         draw_graph(axes, len(run.counts), run.edges, run.directed)
@@ -88,8 +112,7 @@ def _draw_times(figure: Figure, runs: Sequence[Run]) -> None:
             axes.stairs(run.seconds, np.arange(len(nodes) + 1) - 0.5, fill=True)
     axes.set(xlabel="node", ylabel="CPU seconds", ylim=(0, None))
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-    if len(runs) > 1:
-        figure.legend(loc="outside lower center", ncols=2)
+    _name_runs(figure, runs)
 
 
 def _draw_spreads(figure: Figure, runs: Sequence[Run]) -> None:
@@ -103,8 +126,9 @@ def _draw_spreads(figure: Figure, runs: Sequence[Run]) -> None:
         values.axvline(0, color="0.3", lw=0.8)
         if found := len(run.result.support):
             values.plot(0, found, "C3o", label=f"support scenarios: {found:,}")
-            values.legend(frameon=True)
-        values.set(yscale="log", ylim=(0.5, None), title=caption(run.path))
+            values.legend(loc="upper left", frameon=True)
+        top = 0.5 * (2 * max(counts.max(), found)) ** 1.2  # leaves a sixth free for the legend
+        values.set(yscale="log", ylim=(0.5, top), title=caption(run.path))
         values.set_ylabel(f"scenarios, of {int(counts.sum()):,} counted")
         values.set_xlabel("constraint value at x (violated above 0)")
         _draw_support(support, run)
@@ -136,27 +160,66 @@ def _draw_tradeoffs(figure: Figure, runs: Sequence[Run]) -> None:
     axes.margins(0.12)
     axes.set_xlabel("bound on the risk of violation (%)" if bounded else "scenarios discarded")
     axes.set_ylabel("objective")
+    _name_runs(figure, runs)
+
+
+def _name_runs(figure: Figure, runs: Sequence[Run]) -> None:
+    """Even a single one, which may be the only one of several that has this figure's data."""
     if len(runs) > 1:
-        figure.legend(loc="outside lower center", ncols=2)
+        figure.legend(loc="outside lower left", ncols=2)
+    else:
+        figure.suptitle(caption(runs[0].path), size="medium")
 
 
 def _has_spread(run: Run) -> bool:
     return run.spread is not None and bool(run.spread[1].any() and np.isfinite(run.spread[0]).all())
 
 
-# The file's name, the title, the height in inches, how to draw it, and which runs have its data.
-_FIGURES: tuple[
-    tuple[str, str, float, Callable[[Figure, Sequence[Run]], None], Callable[[Run], bool]], ...
-] = (
-    ("convergence", "Convergence", 6.0, draw_convergence, lambda run: len(run.curves) > 0),
-    ("spread", "Constraint values and support scenarios", 3.2, _draw_spreads, _has_spread),
-    (
+_FIGURES = (
+    _Kind(
+        "convergence",
+        "Convergence",
+        "The violation curve covers only the scenarios that each node was working on, so it can "
+        "be 0 while others are violated. A star is the violation over all scenarios not "
+        "discarded, as in the summary, where it was measured at the end of a stage.",
+        6.4,
+        draw_convergence,
+        lambda run: len(run.curves) > 0,
+    ),
+    _Kind(
+        "spread",
+        "Constraint values and support scenarios",
+        "How near the scenarios come to violating the solution; those to the right of 0 do. "
+        "Support scenarios hold an optimum in place, and a larger multiplier costs more objective.",
+        3.2,
+        _draw_spreads,
+        _has_spread,
+    ),
+    _Kind(
         "tradeoff",
         "Objective against risk",
+        "Discarding scenarios lowers the objective and raises the bound on the risk. "
+        "The last point is the solution.",
         3.6,
         _draw_tradeoffs,
         lambda run: len(run.result.tradeoff) > 1,
     ),
-    ("graph", "Communication graph", 4.5, _draw_graphs, lambda run: True),
-    ("time", "Compute time by node", 3.0, _draw_times, lambda run: bool(run.seconds.any())),
+    _Kind(
+        "graph",
+        "Communication graph",
+        "Which node sends to which. Each rank is one node.",
+        3.9,
+        _draw_graphs,
+        lambda run: True,
+        by_node=True,
+    ),
+    _Kind(
+        "time",
+        "Compute time by node",
+        "The CPU time that each node spent in the method's steps.",
+        3.0,
+        _draw_times,
+        lambda run: bool(run.seconds.any()),
+        by_node=True,
+    ),
 )

@@ -8,7 +8,8 @@ import json
 from collections.abc import Iterable, Sequence
 
 from ..model.record import Run
-from ..model.result import Result, Scenario
+from ..model.result import Scenario
+from ..model.wording import percent
 from .figures import pictures
 from .text import legible, number, solution
 
@@ -21,7 +22,7 @@ _HEAD = """<!doctype html>
  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff;
-  max-width: 58rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+  max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.5rem }
 h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #d0d7de }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block;
@@ -31,7 +32,14 @@ th { color: #57606a; font-weight: 600; white-space: nowrap }
 thead + tbody td { border-top: 1px solid #eaeef2; overflow-wrap: break-word }
 details { margin: .5rem 0 }
 summary { cursor: pointer; color: #0b5cad }
-img { width: 100% }
+p { color: #57606a; margin: .5rem 0 }
+strong { color: #9a3412 }
+.runs { font-size: 13px }
+.runs th, .runs td { padding-right: .8rem }
+.runs td:first-child { min-width: 6rem; overflow-wrap: anywhere }
+figure { margin: 0; overflow-x: auto }
+/* Any narrower, and a figure's labels cannot be read. */
+img { display: block; margin: auto; max-width: max(100%, 46rem) }
 </style>"""
 
 
@@ -39,29 +47,51 @@ def page(runs: Sequence[Run], summaries: Sequence[Sequence[tuple[str, str]]]) ->
     """`summaries` holds each run's summary as (title, text)."""
     title = runs[0].path if len(runs) == 1 else f"{len(runs)} runs compared"
     figures = []
-    for picture in pictures(runs, ["svg"]):
+    for picture in pictures(runs, ["svg"], lone_nodes=False):
         data = base64.b64encode(picture.images["svg"]).decode()
         image = f'<img alt="{picture.title}" src="data:image/svg+xml;base64,{data}">'
-        figures += [_tag("h2", picture.title), image]
+        figures += [_tag("h2", picture.title), _tag("p", picture.explanation)]
+        figures.append(f"<figure>{image}</figure>")
     parts = [_HEAD, _tag("title", f"{title} - rco_mpi"), _tag("h1", title)]
     if len(runs) == 1:
         parts += [_pairs(summaries[0]), *_details(runs[0]), *figures]
     else:
-        parts += [_comparison(runs), *figures]
+        parts += [*_comparison(runs), *figures]
         for run, summary in zip(runs, summaries, strict=True):
             parts += [_tag("h2", run.path), _pairs(summary), *_details(run)]
     return "\n".join([*parts, "</html>\n"])
 
 
-def _comparison(runs: Sequence[Run]) -> str:
-    heads = ("file", "status", "method", "ranks", "objective", "violation", "rounds", "seconds")
-    return _table(heads, [(run.path, *_outcome(run.result)) for run in runs])
+def _comparison(runs: Sequence[Run]) -> list[str]:
+    rows = [_outcome(run) for run in runs]
+    table = _table(list(rows[0]), [list(row.values()) for row in rows])
+    parts = [f'<div class="runs">{table}</div>']
+    if any(run.question != runs[0].question for run in runs):
+        warning = (
+            "These runs differ in their problem, their scenarios or the number discarded. Their "
+            "objectives share an axis below, but a lower one does not mean a better method."
+        )
+        parts.append(f"<p>{_tag('strong', warning)}</p>")
+    return parts
 
 
-def _outcome(result: Result) -> tuple[object, ...]:
-    reached = number(result.objective, 10), number(result.max_violation, 3)
-    cost = f"{result.rounds:,}", number(result.solve_seconds, 3)
-    return result.status, result.method, result.ranks, *reached, *cost
+def _outcome(run: Run) -> dict[str, object]:
+    """The most important first, since a phone shows only three columns without scrolling."""
+    result, risk = run.result, run.promised_risk
+    return {
+        "file": run.path,
+        "status": result.status,
+        "objective": number(result.objective, 10),
+        "violation": number(result.max_violation, 3),
+        "risk": "" if risk is None else f"≤\xa0{percent(risk)}",
+        "problem": result.problem,
+        "scenarios": f"{result.samples:,}",
+        "discarded": f"{len(result.discarded):,}",
+        "method": result.method,
+        "ranks": result.ranks,
+        "rounds": f"{result.rounds:,}",
+        "seconds": number(result.solve_seconds, 3),
+    }
 
 
 def _details(run: Run) -> list[str]:

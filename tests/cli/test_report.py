@@ -85,7 +85,7 @@ def test_several_files_share_one_self_contained_page_in_which_names_stay_text():
     page = Page("page.html")
     assert not page.tags & {"script", "i", "link"}
     assert {*NAMES, "<i>.h5", "running", "optimal"} <= set(page.texts)
-    assert [link.split(",")[0] for link in page.links] == ["data:image/svg+xml;base64"] * 5
+    assert [link.split(",")[0] for link in page.links] == ["data:image/svg+xml;base64"] * 3
     assert rows("x.csv")[-1] == ["<i>.h5", "offset", "-0.1"]
     assert [one["rounds"] for one in json.loads(Path("all.json").read_text())] == [30, 8]
 
