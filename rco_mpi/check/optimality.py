@@ -14,7 +14,8 @@ from ..node.lagrangian import Lagrangian, announce_active
 from ..node.node import Node
 from ..node.report import Reporter
 from ..node.scales import Scales
-from .proof import Frame, Proof, allowance, excess
+from .feasibility import violation
+from .proof import Frame, Proof
 
 _NO_ACTIVE = np.empty((0, 4))
 _WORTH_PROBING = 1e-3  # a residual above this is too far from an optimum for probes to help
@@ -57,7 +58,7 @@ def check(node: Node, network: Network, x: Array, tol: float, evidence: Evidence
     """
     team, oracle = node.team, node.oracle
     node.adopt(node.scales_at(x))
-    worst, over = team.max(_violation(node, x, tol))
+    worst, over = team.max(violation(node, x, tol))
     team.check()
     if not over <= 1:
         return Verdict(node.scales, worst, over)
@@ -90,36 +91,6 @@ def check(node: Node, network: Network, x: Array, tol: float, evidence: Evidence
         [float(error), bool(determined), _support(frame, proof, tol).tolist()]
     )
     return Verdict(node.scales, worst, over, error, determined, np.reshape(support, (-1, 3)))
-
-
-def _violation(node: Node, x: Array, tol: float) -> tuple[float, float]:
-    """This node's largest f, and its worst violation as a multiple of what is allowed."""
-    oracle, working, scales = node.oracle, node.working, node.scales
-    sweep = working.last_sweep
-    if sweep is None or not np.array_equal(sweep.x, x):
-        sweep = working.sweep(x, 20 * oracle.size)
-
-    def over(rows: Array, values: Array) -> float:
-        violated = values.max(axis=1) > 0
-        if not violated.any():
-            return 0.0
-        values = values[violated]
-        return excess(values, allowance(oracle.gradients(x, rows[violated]), x, scales, tol))
-
-    values, gradients = oracle.fixed(x)
-    values = np.append(values, np.abs(oracle.equalities @ x - oracle.targets))
-    fixed = excess(values, allowance(np.vstack([gradients, oracle.equalities]), x, scales, tol))
-    worst = max(fixed, over(working.rows, working.values(x)))
-    if worst <= 1 and not sweep.complete:
-        # Many large constraints, each within its tolerance, may hide a small one that is not.
-        for start, rows, values in working.blocks(x):
-            worst = max(worst, over(rows, values.copy()))
-            if worst > 1:
-                working.admit(np.arange(start, start + len(rows)), rows)
-                working.set_aside(working.discarded)
-                break
-    sound = np.isfinite(gradients).all() and worst == worst
-    return sweep.worst, worst if sound else np.inf
 
 
 def _with_probes(

@@ -17,12 +17,12 @@ from ..node.cuts import Cuts
 from ..node.scales import Scales
 from . import qp
 
-_ROUNDING = 16 * EPS
+ROUNDING = 16 * EPS
 
 
 def allowance(gradients: Array, x: Array, scales: Scales, tol: float) -> Array:
     """The violation allowed to constraints with these gradients: never less than rounding."""
-    return tol * scales.sizes(gradients) + _ROUNDING * (np.abs(gradients) @ np.abs(x))
+    return tol * scales.sizes(gradients) + ROUNDING * (np.abs(gradients) @ np.abs(x))
 
 
 def excess(values: Array, allowed: Array) -> float:
@@ -76,7 +76,7 @@ class Frame:
         """Relative to the cost's size, or to the objective's value where that is smaller."""
         size = float(self.scales.sizes(self._cost))
         scale = np.clip(abs(self._cost @ self.x), 1e-3 * size, size)
-        rounding = _ROUNDING * (np.abs(self._cost) @ np.abs(self.x))
+        rounding = ROUNDING * (np.abs(self._cost) @ np.abs(self.x))
         return float(tol * scale + rounding) / self.cost_length
 
     def in_user_units(self, multipliers: Array) -> Array:
@@ -98,7 +98,7 @@ class Frame:
         residual = float(np.linalg.norm(self.cost + multipliers @ self.rows))
         # Violations count as slack does: they could put x's cost below the optimum.
         gap = multipliers @ np.maximum(np.abs(self.values) - rounding, 0.0)
-        tolerated = self.precision + min(_ROUNDING * multipliers.sum(), 1e-8)
+        tolerated = self.precision + min(ROUNDING * multipliers.sum(), 1e-8)
         return Proof(multipliers, residual, max(residual / tolerated, gap / gap_allowed))
 
     def infeasibility(self, multipliers: Array, tol: float) -> bool:

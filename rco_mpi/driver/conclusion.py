@@ -97,7 +97,9 @@ def _with_risk(result: Result, driver: Driver, inputs: Inputs) -> Result:
     node, verdict = driver.node, driver.verdict
     optimal = result.status == "optimal"
     table = verdict.support if verdict is not None and optimal else np.empty((0, 3))
+    own: list[tuple[int, float | None]]
     own = [(int(row), float(weight)) for owner, row, weight in table if owner == node.rank]
+    own += [(row, None) for row in driver.method.clashing.tolist()]
     parts = node.team.collect(
         [
             node.count,

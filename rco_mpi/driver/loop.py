@@ -176,7 +176,8 @@ class Driver:
         if not sight.diverged:
             worst = node.team.max(node.working.sweep(sight.mean, intake(node)).worst)
             reached = [node.oracle.objective(sight.mean), max(worst, 0.0), sight.disagreement]
-            start = sight.mean if np.isfinite(worst) else start
+            before = node.team.max(node.working.values(start).max(initial=0.0))
+            start = sight.mean if np.isfinite(worst) and not 0 < 1e3 * before < worst else start
         progress.reached = np.vstack([progress.reached, [round_ - progress.began, *reached]])
         progress.stage, progress.began = progress.stage + 1, round_
         self.method = self.stages[progress.stage](node, self.network, self.options, start)

@@ -20,8 +20,13 @@ def flatten(value: Any, name: str) -> State:
 
 
 def rebuild(template: Any, name: str, flat: State) -> Any:
-    """A value shaped like the template, with the saved contents."""
+    """A value shaped like the template, with the saved contents.
+
+    A field that is newer than the checkpoint keeps the template's value.
+    """
     if is_dataclass(template) and not isinstance(template, type):
         parts = {f.name: getattr(template, f.name) for f in fields(template)}
         return replace(template, **{k: rebuild(v, f"{name}.{k}", flat) for k, v in parts.items()})
+    if name not in flat:
+        return template
     return np.array(flat[name]) if isinstance(template, np.ndarray) else flat[name].item()

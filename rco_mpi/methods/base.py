@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, Indices
 from ..model.options import Options
 from ..network.exchange import Network
 from ..node.node import Node
@@ -48,6 +48,7 @@ class Method(ABC):
     shares_scenarios: ClassVar[bool] = False
 
     state: Any
+    clashing: Indices = np.empty(0, np.int64)  # this node's scenarios in a proof of `infeasible`
 
     def __init__(self, node: Node, network: Network, options: Options, start: Array) -> None:
         self.node, self.network, self.options = node, network, options

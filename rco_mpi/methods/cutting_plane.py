@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from ..check.optimality import Evidence
 from ..model.arrays import Array
+from ..node.audit import audit
 from ..node.lagrangian import announce_active
 from ..node.report import Reporter
 from .base import Claim, Method
@@ -55,6 +58,9 @@ class CuttingPlane(Method):
         )
         order = Order.read(numbers)
         self.state.x = order.x
+        if order.ending == Ending.INFEASIBLE:
+            self.clashing = np.unique(active[active[:, 0] == node.rank, 1]).astype(np.int64)
+            audit(node, order.x, self.clashing, node.working.take(self.clashing))
         if order.ending:
             return CLAIMS[Ending(order.ending)]
         own = obey(node, self._reporter, order, active, self.options.tol)

@@ -14,7 +14,8 @@ from .arrays import Array
 from .numerics import EPS
 
 _KINK = 1e-4  # second difference over first difference; about 1e-5 for a smooth function
-_ATTEMPTS = ((1.0, 0), (1e-2, 0), (1e-4, 30), (1e-4, -30))  # step, and the steps to stand aside
+_ATTEMPTS = ((1e-2, 0), (1e-4, 30), (1e-4, -30))  # step, and the steps to stand aside
+_LONGER = 300.0
 
 
 def differentiate(
@@ -22,27 +23,33 @@ def differentiate(
 ) -> Array:
     """The derivatives of an array-valued function along a new last axis.
 
-    Where the steps straddle a kink they shrink, and at last move just off it.
+    Where the steps straddle a kink they shrink, and at last move just off it. Noise looks like
+    a kink too, but fades with longer steps.
     """
     magnitude = max(float((np.abs(x) / units).max()), 1.0)  # rounding grows with it
     step = np.cbrt(EPS * min(magnitude, 1e3)) * max(magnitude / 1e3, 1.0) * units
     aside = np.sin(1.0 + np.arange(len(x)) ** 2)
-    gradients, kinked = _quotients(function, x, step, lower, upper)
-    for shrink, steps_aside in _ATTEMPTS[1:]:
+    gradients, roughness = _quotients(function, x, step, lower, upper)
+    kinked, tried_longer = roughness > _KINK, False
+    for shrink, steps_aside in _ATTEMPTS:
         if not kinked.any():
             break
         short = np.maximum(step * shrink, 1e5 * EPS * magnitude * units)
         point = np.clip(x + steps_aside * short * aside, lower, upper)
-        closer, still_kinked = _quotients(function, point, short, lower, upper)
+        closer, left = _quotients(function, point, short, lower, upper)
+        if not tried_longer and (kinked & ((left > _KINK) | ~closer.any(axis=-1))).any():
+            longer, smoothed = _quotients(function, x, _LONGER * step, lower, upper)
+            noisy = kinked & (smoothed < roughness / 10)
+            gradients[noisy], kinked, tried_longer = longer[noisy], kinked & ~noisy, True
         gradients[kinked] = closer[kinked]
-        kinked &= still_kinked
+        kinked &= left > _KINK
     return gradients
 
 
 def _quotients(
     function: Callable[[Array], Array], x: Array, step: Array, lower: Array, upper: Array
-) -> tuple[Array, np.ndarray]:
-    """Three-point derivatives that stay inside the bounds, and which outputs seem kinked."""
+) -> tuple[Array, Array]:
+    """Three-point derivatives that stay inside the bounds, and how rough each output seems."""
     centre = np.array(function(x))
     gradients = np.zeros((*centre.shape, len(x)))
     rise, bend = np.zeros(centre.shape), np.zeros(centre.shape)
@@ -59,4 +66,4 @@ def _quotients(
         gradients[..., k] = (b * slopes[0] - a * slopes[1]) / (b - a)
         rise = np.maximum(rise, np.abs(gradients[..., k]) * h)
         bend = np.maximum(bend, np.abs(slopes[0] - slopes[1]) * h)
-    return gradients, bend > _KINK * rise + 16 * EPS * np.abs(centre)
+    return gradients, (bend - 16 * EPS * np.abs(centre)) / np.maximum(rise, 1e-300)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -110,6 +111,13 @@ class Oracle:
         if self.size == self.variables:
             return point
         return np.append(point, self._guarded(self._objective, point, ()))
+
+    @contextmanager
+    def stepping_by(self, units: Array) -> Iterator[None]:
+        """Take numerical derivatives in other units for a while."""
+        usual, self.units = self.units, units
+        yield
+        self.units = usual
 
     def _guarded(self, function: Callable[[Array], Array], x: Array, shape: Any) -> Array:
         if self._team.error is None:

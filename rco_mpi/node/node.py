@@ -13,7 +13,8 @@ from ..model.team import Alone, Team
 from ..scenarios.source import Source
 from ..scenarios.working_set import WorkingSet
 from .audit import audit
-from .scales import Scales, first_guess, measure
+from .scales import Scales, measure
+from .units import first_guess
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,18 @@ class Node:
         team.check()
         oracle.units = first_guess(oracle, team, self.survey_rows, start)
         for _ in range(2 if oracle.numerical else 1):  # numerical derivatives need units first
-            self.adopt(measure(oracle, team, self.survey_rows, start, None))
+            self.adopt(measure(oracle, team, self.survey_rows, start, None, self.survey_rows))
         few = slice(None, None, 1 + len(indices) // 64)
-        audit(self, start, indices[few], self.survey_rows[few])
+        audit(self, start, indices[few], self.survey_rows[few], final=False)
         team.check()
 
     def scales_at(self, x: Array) -> Scales:
         """Scales that are true at x, which must be the same on every node. Collective."""
-        if self.scales.fit(x):
+        if self.scales.fit(x, self.oracle.cost):
             return self.scales
-        return measure(self.oracle, self.team, self.survey_rows, x, self.scales)
+        order = np.argsort(-self.working.values(x).max(axis=1, initial=-np.inf))
+        worst = self.working.rows[order[: self.oracle.size + 8]]
+        return measure(self.oracle, self.team, self.survey_rows, x, self.scales, worst)
 
     def adopt(self, scales: Scales) -> None:
         self.scales, self.oracle.units = scales, scales.units

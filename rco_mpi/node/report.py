@@ -43,7 +43,7 @@ class Reporter:
         node, lagrangian = self._node, Lagrangian(self._node, active)
         values = node.working.values(x).copy()
         if values.max(initial=0.0) == np.inf:
-            return self._pack(np.append([1.0, *tallies], np.zeros(self._free**2)), self._no_cuts())
+            return self._overflow(tallies)
         weighted, columns = np.nonzero(lagrangian.weights)
         held = lagrangian.positions[weighted] * values.shape[1] + columns
         wanted = np.zeros(values.size, bool)
@@ -55,6 +55,8 @@ class Reporter:
         gradients = node.oracle.gradients(x, rows)[new.cumsum() - 1, columns]
         indices = node.working.indices[positions]
         if not np.isfinite(gradients).all():
+            if node.oracle.problem.subgradient is None and not np.array_equal(x, node.start):
+                return self._overflow(tallies)  # a step beside x, that is
             at = int(np.isfinite(gradients).all(axis=1).argmin())
             node.working.refuse("subgradient", gradients[at].sum(), indices[at], x)
             gradients = np.zeros_like(gradients)
@@ -87,8 +89,9 @@ class Reporter:
         curvature = message[3 : self._sums].reshape(self._free, self._free)
         return Report(cuts, curvature, overflow, message[1:3])
 
-    def _no_cuts(self) -> Array:
-        return np.empty((0, self._size + 5))
+    def _overflow(self, tallies: Any) -> Array:
+        sums = np.append([1.0, *tallies], np.zeros(self._free**2))
+        return self._pack(sums, np.empty((0, self._size + 5)))
 
     def _pack(self, sums: Array, scored: Array) -> Array:
         """The best cuts, each once though several scenarios may give the same one."""

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.numerics import null_space, wiggle
+from ..model.numerics import null_space
 from ..model.oracle import Oracle
 from ..model.team import Team
+from .resolution import resolves
+from .survey import Origin, Survey
+from .units import first_guess
 
-_ACTIVE = 1e-5  # an active constraint counts as this slack, in the units of the starting point
-_PASSES = 10
+_LEVEL, _MOST_LEVELS = 1e-3, 60  # by which the floors sink, and how often
 
 
 @dataclass(frozen=True)
@@ -42,151 +44,50 @@ class Scales:
         """The sizes of constraints with these subgradients; zero for a constant."""
         return (np.abs(gradients) * self.units).max(axis=-1, initial=0.0)
 
-    def fit(self, x: Array) -> bool:
-        """Whether they hold at x. The first ones never do: a start says little of the optimum."""
-        return self.revised and self.distance(x) < 0.1
+    def fit(self, x: Array, cost: Array) -> bool:
+        """Whether they hold at x.
+
+        The first ones never do: a start says little of the optimum. Nor do those from before the
+        objective fell to a speck of the cost's size.
+        """
+        speck = min(1e-4 * float(self.sizes(cost)), 1e-2 * abs(float(cost @ self.centre)))
+        return self.revised and self.distance(x) < 0.1 and abs(float(cost @ x)) >= speck
 
     def distance(self, x: Array) -> float:
         """From the centre, in units."""
         return float((np.abs(x - self.centre) / self.units).max())
 
 
-def measure(oracle: Oracle, team: Team, rows: Array, x: Array, before: Scales | None) -> Scales:
-    """Measure at x from a few of each node's scenarios. Collective; only sums are sent.
+def measure(
+    oracle: Oracle, team: Team, rows: Array, x: Array, before: Scales | None, worst: Array
+) -> Scales:
+    """Measure at x from some `rows` of each node. Collective; only sums are sent.
 
-    Slopes at x alone would make a unit endless where a curved constraint is level, so slopes a
-    unit away count too, and units are revised until they agree with those.
+    Where a floor holds the units up, a problem's detail may lie below it. So the floors sink for
+    as long as the model's `worst` rows can be told from rounding at the finer units.
     """
-    units = oracle.units if before is None else np.maximum(before.units, np.abs(x - before.centre))
-    values = oracle.values(x, rows).copy()
-    slack, here = np.abs(values).ravel(), _gradients(oracle, x, rows)
-    count = len(slack)
-    slopes, bends = np.abs(here), np.zeros_like(here)
-    floor = 1e-6 * np.abs(x) + (0.0 if before is None else _ACTIVE * before.first_units)
-    slack = np.maximum(np.nan_to_num(slack, posinf=0.0), (slopes[:count] * floor).max(axis=1))
-    slack[_repeats(values, here[:count])] = 0.0  # which leaves them out of what is typical
-
-    first = _units(oracle, team, slopes, slack, units)
-    units = first if before is None else np.minimum(first, 10 * units)
-    for _ in range(_PASSES):
-        bends, finite = _bends(oracle, rows, x, units, here)
-        flags = team.max(np.append((bends > 1e-3 * slopes).any(axis=0), not finite).astype(float))
-        curved, overflow = flags[:-1] > 0, flags[-1] > 0
-        if overflow:
-            units = units / 30
-            continue
-        target = _units(oracle, team, slopes + bends, slack, units) if curved.any() else first
-        if before is not None:  # constraints that are all far away must not loosen the tolerance
-            reach = np.maximum(np.abs(x), np.abs(x - before.origin))
-            target = target * np.clip((reach / target).max(), 1e-4, 1.0)
-        change = np.maximum(target / units, units / target).max()
-        units = np.where(curved, np.sqrt(units * target), target)
-        if change < 4 or not curved.any():
+    survey, origin, guess = Survey(oracle, team, rows, x), None, oracle.units
+    if before is not None:
+        origin = Origin(before.origin, before.first_units)
+        guess = np.maximum(before.units, np.abs(x - before.centre))
+        if oracle.numerical and (unfelt := survey.unfelt()).any():
+            guess = np.where(unfelt, np.maximum(guess, first_guess(oracle, team, rows, x)), guess)
+            with oracle.stepping_by(np.where(unfelt, guess, oracle.units)):
+                survey = Survey(oracle, team, rows, x)
+    reading = survey.read(guess, origin)
+    for level in range(1, _MOST_LEVELS):
+        if not reading.held_up:
             break
-
-    units = team.broadcast(units)
-    basis = _whiten(oracle, team, here * units, bends * units, count, units)
-    origin, first_units = (x, units) if before is None else (before.origin, before.first_units)
-    return Scales(x.copy(), units, basis, origin.copy(), first_units, before is not None)
-
-
-def first_guess(oracle: Oracle, team: Team, rows: Array, x: Array) -> Array:
-    """Units to take the first derivatives in. Collective.
-
-    Numerical ones need steps long enough to show through rounding, or a variable in tiny units
-    would seem not to matter at all.
-    """
-    units = np.maximum(np.abs(x), 1.0)
-    if not oracle.numerical:
-        return units
-
-    def values(point: Array) -> Array:
-        objective = [oracle.objective(point)] * (oracle.size > oracle.variables)
-        return np.append(oracle.values(point, rows), objective)
-
-    here, unseen = values(x), np.arange(oracle.variables)
-    for growth in (1.0, 1e4, 1e8, 1e12):
-        steps = np.diag(growth * units)[unseen]
-        ends = np.clip([x + steps, x - steps], oracle.lower, oracle.upper).swapaxes(0, 1)
-        felt = [
-            any(not (np.abs(values(end) - here) <= 1e-5 * np.abs(here)).all() for end in pair)
-            for pair in ends
-        ]
-        seen = team.max(np.array(felt, float)) > 0
-        units[unseen[seen]] *= growth
-        unseen = unseen[~seen]
-        if not len(unseen):
+        with oracle.stepping_by(reading.units):
+            closer = Survey(oracle, team, rows, x) if oracle.numerical else survey
+            finer = closer.read(reading.units, origin, _LEVEL**level)
+        if not resolves(oracle, team, worst, x, reading.units, finer.units):
             break
-    return units
-
-
-def _gradients(oracle: Oracle, x: Array, rows: Array, *, raw: bool = False) -> Array:
-    """Subgradients of the rows' constraints, then of the fixed ones other than bounds."""
-    gradients = np.vstack(
-        [oracle.gradients(x, rows).reshape(-1, oracle.size), oracle.fixed(x)[1][oracle.bounds :]]
-    )
-    return gradients if raw else np.where(np.isfinite(gradients), gradients, 0.0)
-
-
-def _repeats(values: Array, gradients: Array) -> np.ndarray:
-    """All but the first copy of each constraint that ignores the scenario.
-
-    If one is active, its copies would make no slack at all seem typical.
-    """
-    cuts = np.dstack([values, gradients.reshape(*values.shape, gradients.shape[1])])
-    repeats = np.zeros(values.shape, bool)
-    repeats[1:] = (cuts == cuts[:1]).all(axis=(0, 2))
-    return repeats.ravel()
-
-
-def _bends(oracle: Oracle, rows: Array, x: Array, units: Array, here: Array) -> tuple[Array, bool]:
-    """How much each slope changes within a unit of x, and whether the model is finite there."""
-    probe = units * wiggle(oracle.size, 0) / np.sqrt(oracle.size)
-    there = [_gradients(oracle, oracle.project(x + d), rows, raw=True) for d in (probe, -probe)]
-    bends = np.maximum(np.abs(there[0] - here), np.abs(there[1] - here))
-    if not (bends < 1e150).all():
-        return np.zeros_like(here), False
-    noise = (1e-6 if oracle.numerical else 1e-13) * (np.abs(here) * units).max(axis=1)
-    return np.where(bends * units > noise[:, None], bends, 0.0), True
-
-
-def _units(oracle: Oracle, team: Team, slopes: Array, slack: Array, guess: Array) -> Array:
-    """Units from the absolute slopes of the scenarios' constraints and then the fixed ones."""
-    own, fixed = slopes[: len(slack)], slopes[len(slack) :]
-    units = _level(team.sum(_moments(own, slack)))
-
-    # The tightest few constraints decided that: move to the typical slack, column by column.
-    # Then lift a variable that is negligible in all its constraints, as an active epigraph's is.
-    sizes = (own * units).max(axis=1)
-    seen = (sizes > 0) & (slack > 0)
-    weights = (own[seen] * units / sizes[seen, None]) ** 2
-    weighted = np.log(slack[seen] / sizes[seen]) @ weights
-    logs, weight = team.sum([weighted, weights.sum(axis=0)])
-    units = units * np.exp(logs / np.maximum(weight, 1e-300))
-    units = np.maximum(units, _level(team.sum(_moments(own, (own * units).max(axis=1)))) / 8)
-
-    # Variables that no scenario involves take their units from constraints shared with others.
-    width = oracle.upper - oracle.lower
-    width = np.where(width > 0, width, np.inf)
-    fixed = np.vstack([fixed, np.abs(oracle.equalities)])
-    for links in (fixed, fixed, np.abs(oracle.cost)[None], None, fixed):
-        units = np.minimum(units, width)
-        if links is None:
-            units[: oracle.variables] = np.where(units > 0, units, guess)[: oracle.variables]
-        elif not units.all():
-            units = np.where(units > 0, units, _level(_moments(links, (links * units).max(axis=1))))
-    return np.minimum(np.where((units > 0) & (units < np.inf), units, guess), width)
-
-
-def _moments(slopes: Array, sizes: Array) -> Array:
-    relative = slopes[sizes > 0] / sizes[sizes > 0, None]
-    return np.array([(relative**2).sum(axis=0), (relative > 0).sum(axis=0)])
-
-
-def _level(moments: Array) -> Array:
-    """The step at which a column's root-mean-square effect is 1; zero where it has none."""
-    squares, count = moments
-    return np.sqrt(np.divide(count, squares, out=np.zeros(len(count)), where=squares > 0))
+        survey, reading = closer, finer
+    units, bends, _ = reading
+    basis = _whiten(oracle, team, survey.slopes * units, bends * units, survey.count, units)
+    first = origin or Origin(x, units)
+    return Scales(x.copy(), units, basis, first.x.copy(), first.units, before is not None)
 
 
 def _whiten(

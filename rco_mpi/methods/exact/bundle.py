@@ -1,8 +1,8 @@
 """The master problem: Newton steps on the Lagrangian, inside every cut worth keeping.
 
-Each step solves  min c'd + d'(H + mu I)d / 2  over the cuts, and is always taken. Cuts only
-ever remove infeasible points, so keeping them does the work of a line search: there is no
-merit function to go stale, and kinks need no special care.
+Each step solves  min c'd + d'(H + mu I)d / 2  over the cuts. Cuts only ever remove infeasible
+points, so keeping them does the work of a line search: there is no merit function to go stale,
+and kinks need no special care.
 """
 
 from __future__ import annotations
@@ -17,11 +17,12 @@ from ...model.arrays import Array
 from ...node.cuts import FIXED, Cuts, totals
 
 KEPT = -1.0  # the age of a cut that must outlive the present goal
+_SLOW_AGEING = 0.02  # so that a cut that was active outlives fifty rounds of those that never were
 
 
 @dataclass
 class Bundle:
-    """cuts: as seen from the present point. ages: steps since each was last active.
+    """cuts: as seen from the present point. ages: how long since each was last active.
 
     damping: mu, the inverse of the longest step. length, overshoot: the last step's length, and
     how far outside the constraints the point before it lay.
@@ -44,6 +45,16 @@ class Bundle:
         old, new = self._twins(fresh)
         above = self.cuts.values[old] > fresh.values[new] + margins[new]
         return fresh.names[new[above][0]] if above.any() else None
+
+    def surprise(self, fresh: Cuts, step: Array) -> float:
+        """How many times further the step raised some constraint than its last cut let on."""
+        old, new = self._twins(fresh)
+        if not (len(old) and len(step)):
+            return 0.0
+        new, latest = np.unique(new, return_index=True)
+        before = self.cuts[old[latest]]
+        expected = np.abs(before.values) + np.abs(before.gradients) @ np.abs(step)
+        return float((fresh.values[new] / np.maximum(expected, 1e-300)).max())
 
     def add(self, fresh: Cuts, capacity: int) -> None:
         """Put fresh cuts first. Of the old ones, keep `capacity`: those most recently active."""
@@ -77,16 +88,23 @@ class Bundle:
     def restart(self, damping: float = 1.0) -> None:
         self.damping, self.length, self.overshoot = damping, 0.0, 0.0
 
-    def propose(self, frame: Frame, curvature: Array, tol: float) -> tuple[Array | None, Array]:
+    def propose(
+        self, frame: Frame, curvature: Array, tol: float, idle: int
+    ) -> tuple[Array | None, Array]:
         """A step in the frame's coordinates and its multipliers, or None and those of the clash.
 
-        The frame's cuts are this bundle's, perhaps followed by more.
+        The frame's cuts are this bundle's, perhaps followed by more. `idle` counts the steps since
+        the error last halved.
         """
         rows, values, allowed = frame.rows, frame.values, frame.allowed(tol)
         values = np.where(frame.moving, values, -1.0)
         overshoot = float(np.maximum(values - allowed, 0.0).max(initial=0.0))
         if overshoot > max(0.3 * self.length, 0.9 * self.overshoot) and self.length:
             self.damping = min(4 * self.damping, max(self.damping, 1 / self.length), 1e4)
+        # Cuts of a function with many kinks miss as a curve would. Left undamped, steps zigzag.
+        bent = overshoot / self.length**2 if self.length and idle >= 8 else 0.0
+        if bent > self.damping:
+            self.damping = min(bent, 30 * self.damping, 1e4)
         strengths, axes = np.linalg.eigh(curvature / frame.cost_length * frame.cost.any())
         strengths = np.maximum(strengths, 0.0)
 
@@ -111,7 +129,7 @@ class Bundle:
         length = float(np.linalg.norm(step))
         slow = length > 0.05 * self.length and self.damping * length > frame.precision / 10
         slow &= self.damping * length**2 > 3e-3 * (strengths @ (step @ axes) ** 2)
-        if slow and overshoot <= 0.1 * self.length and frame.cost.any():
+        if slow and overshoot <= 0.1 * self.length and frame.cost.any() and bent < self.damping / 8:
             self.damping /= 8
         # Down a steep wall, such as an exponential's, Newton steps all have the same length.
         alike = abs(length - self.length) < 0.1 * length and overshoot > 0.9 * length
@@ -123,7 +141,8 @@ class Bundle:
         """Record which cuts a step or a proof leant on."""
         count = len(self.cuts)
         self.active = totals(self.cuts.names, frame.in_user_units(multipliers)[:count])
-        ages = np.where(multipliers[:count] > 0, 0.0, self.ages + 1)
+        older = self.ages + np.where(self.ages < 1, _SLOW_AGEING, 1.0)
+        ages = np.where(multipliers[:count] > 0, 0.0, older)
         self.ages = np.where(self.ages == KEPT, KEPT, ages)
 
     def heaviest(self) -> Array:

@@ -28,6 +28,9 @@ class Plan:
     best, idle, nearly: the least error for this goal, the steps since it last halved, and the
         steps spent within the tolerance but short of the aim.
     rejections: by the check. tie_broken: whether the point obeys the tie-break rule.
+    height: the largest constraint value at the last point. steps: taken for this goal.
+    units: those in which the bundle's numerical slopes were taken.
+    far_in_doubt: the search for a feasible point far off met a contradiction it could not trust.
     """
 
     order: Order
@@ -48,6 +51,10 @@ class Plan:
     nearly: int = 0
     rejections: int = 0
     tie_broken: bool = True
+    height: float = np.inf
+    units: Array = field(default_factory=lambda: np.empty(0))
+    far_in_doubt: bool = False
+    steps: int = 0
 
     @classmethod
     def begin(cls, start: Array, scenarios: int, discard: int) -> Plan:
@@ -62,6 +69,7 @@ class Plan:
 
     def pursue(self, goal: int) -> None:
         self.goal, self.settled, self.best, self.idle, self.nearly = goal, -1.0, np.inf, 0, 0
+        self.steps = 0
         self.bundle.restart(min(1.0, 8 * self.bundle.damping) if goal == COST else 1.0)
         if goal == COST:
             self.bundle.ages = np.maximum(self.bundle.ages, 0.0)

@@ -1,0 +1,85 @@
+"""No wrong verdict where the problem's scale is hard to see."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scaling_problems import MISLEADING
+from scipy.optimize import linprog
+
+from rco_mpi import Box, InputError, Problem, minimize, problems
+
+HOURS = np.random.default_rng(0).normal([2, 1], 0.1, (500, 2))
+PROFIT = linprog([-3, -2], HOURS, np.full(500, 40), bounds=(0, 15)).fun
+
+
+def assert_solved(result, value):
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-6))
+    assert result.max_violation < 1e-6 * max(1, abs(value))
+
+
+@pytest.mark.parametrize("method", ["auto", "cutting-plane"])
+@pytest.mark.parametrize("name", MISLEADING)
+def test_the_optimum_is_found(name, method):
+    problem, rows, value = MISLEADING[name]()
+    result = minimize(problem, scenarios=rows, method=method, max_rounds=1000)
+    assert_solved(result, value)
+    assert result.risk.epsilon is not None
+
+
+@pytest.mark.parametrize("name", MISLEADING)
+def test_without_subgradients_no_verdict_is_wrong(name):
+    problem, rows, value = MISLEADING[name]()
+    problem = replace(problem, subgradient=None, objective_subgradient=None)
+    result = minimize(problem, scenarios=rows, max_rounds=300)
+    if result.status not in ("stalled", "round_limit"):
+        assert_solved(result, value)
+
+
+@pytest.mark.parametrize("method", ["primal-dual", "active-constraints"])
+@pytest.mark.parametrize("name", [name for name in MISLEADING if "1e+20" in name or "map" in name])
+def test_the_other_methods_are_not_misled_either(name, method):
+    problem, rows, value = MISLEADING[name]()
+    result = minimize(problem, scenarios=rows, method=method, max_rounds=150)
+    if result.status not in ("stalled", "round_limit", "diverged"):
+        assert result.objective == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.mpi(min_size=3)
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize("name", MISLEADING)
+def test_on_ranks(world, name):
+    problem, rows, value = MISLEADING[name]()
+    own = rows[world.rank :: world.size]
+    assert_solved(minimize(problem, scenarios=own, max_rounds=4000), value)
+
+
+def test_the_top_of_a_pole_is_not_taken_for_feasible():
+    """There the slope is so steep that rounding x would seem to mend a violation of a billion."""
+    load, rows = 1e6, np.linspace(1, 2, 20)[:, None]
+    problem = Problem(
+        [1.0],
+        lambda x, q: q[:, 0] / (x - load) - 1,
+        lambda x, q: -q / (x - load) ** 2,
+        domain=Box(load + 1e-9),
+    )
+    result = minimize(problem, scenarios=rows, method="cutting-plane")
+    assert (result.status, result.x - load) == ("optimal", pytest.approx([2], abs=1e-5))
+
+
+def test_a_model_that_rounds_its_values_is_solved():
+    problem = Problem([-3, -2], lambda x, q: np.round(q @ x - 40, 7), domain=Box(0, 15))
+    assert_solved(minimize(problem, scenarios=HOURS), PROFIT)
+
+
+def test_a_staircase_is_not_called_infeasible():
+    problem = Problem([3, 2], lambda x, q: np.round(40 - q @ x, 1), domain=Box(0, 30))
+    with pytest.raises(InputError, match="differentiate numerically|noise"):
+        minimize(problem, scenarios=HOURS)
+
+
+def test_the_scenarios_that_contradict_are_named():
+    rows = np.column_stack([np.ones(500), np.linspace(5, 6, 500)])
+    rows[[77, 321]] = [1, 2], [-1, -3]
+    result = minimize(problems.linear(cost=[-1]), scenarios=rows)
+    assert (result.status, {s.row for s in result.support}) == ("infeasible", {77, 321})
