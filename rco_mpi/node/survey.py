@@ -12,7 +12,7 @@ from ..model.oracle import Oracle
 from ..model.team import Team
 from .units import typical_units
 
-_PASSES = 10
+_PASSES = 20
 _ROUNDING = 1e-6  # no unit is a smaller share of x than this: the tolerance would be rounding
 _LEAST_SLACK = 1e-5  # in the starting point's units; an active constraint counts as this slack
 _MOST_SHRINKING = 1e-4
@@ -65,11 +65,12 @@ class Survey:
         )
         first = typical_units(oracle, team, slopes, slack, guess)
         units, held_up = first if origin is None else np.minimum(first, 10 * guess), False
+        curved, search = np.zeros(len(units), bool), _Search(len(units))
         for _ in range(_PASSES):
             bends, finite = self._bends(units)
             flags = np.append((bends > 1e-3 * slopes).any(axis=0), [not finite, floored])
             flags = team.max(flags.astype(float)) > 0
-            curved, overflow, floored = flags[:-2], flags[-2], flags[-1]
+            curved, overflow, floored = curved | flags[:-2], flags[-2], flags[-1]
             if overflow:
                 units = units / 30
                 continue
@@ -79,7 +80,7 @@ class Survey:
             if origin is not None:
                 target, held_up = self._shrunk(self._without_penalties(target), origin, depth)
             change = np.maximum(target / units, units / target).max()
-            units = np.where(curved, np.sqrt(units * target), target)
+            units = np.where(curved, search.towards(units, target), target)
             if change < 4 or not curved.any():
                 break
         floored &= origin is not None and (units / origin.units).max() > _DEEPEST
@@ -133,6 +134,23 @@ class Survey:
             return np.zeros_like(here), False
         noise = (1e-6 if oracle.numerical else 1e-13) * (np.abs(here) * units).max(axis=1)
         return np.where(bends * units > noise[:, None], bends, 0.0), True
+
+
+class _Search:
+    """For units that equal their own target. Going halfway, in ratio, is exact for a quadratic.
+
+    A steeper function makes that overshoot, so after each turn back the steps are halved.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._last, self._longest = np.zeros(size), np.full(size, np.inf)
+
+    def towards(self, units: Array, target: Array) -> Array:
+        step = np.log(target / units) / 2
+        turned = step * self._last < 0
+        self._longest = np.where(turned, np.maximum(np.abs(self._last) / 2, 0.3), self._longest)
+        self._last = np.clip(step, -self._longest, self._longest)
+        return units * np.exp(self._last)
 
 
 def _repeats(values: Array, gradients: Array) -> np.ndarray:

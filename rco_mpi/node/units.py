@@ -73,16 +73,16 @@ def _typical_slack(team: Team, effects: Array, slack: Array, kinds: int) -> Arra
     weights, logs = np.zeros_like(effects), np.zeros((len(slack), 1))
     weights[seen], logs[seen, 0] = (
         (effects[seen] / sizes[seen, None]) ** 2,
-        np.log(slack / sizes)[seen],
+        np.log(slack[seen] / sizes[seen]),
     )
     # Without the first row, a constraint that ignores the scenario has no weight.
     parts = np.reshape([weights * logs, weights], (2, -1, kinds, count))
     totals, shares = parts[:, 1:].sum(axis=1)
-    tightest = np.where(shares > 0.1, totals / shares, np.inf).min(axis=0)
+    tightest = np.where(shares > 0.1, totals / np.maximum(shares, 0.1), np.inf).min(axis=0)
     known = np.isfinite(tightest) & (parts.shape[1] > 4)
     own = [*parts.sum(axis=(1, 2)), np.where(known, tightest, 0.0), known]
     total, weight, lowest, voters = team.sum(own)
-    ceiling = np.where(voters > 0, lowest / voters + np.log(1e3), np.inf)
+    ceiling = np.where(voters > 0, lowest / np.maximum(voters, 1) + np.log(1e3), np.inf)
     return np.exp(np.minimum(total / np.maximum(weight, 1e-300), ceiling))
 
 

@@ -64,7 +64,7 @@ class Leader:
         surprise = self.bundle.surprise(fresh[fresh.values > 100 * allowed], plan.last_step)
         self._absorb(fresh)
         if surprise > _SURPRISE and plan.settled < 0 and plan.idle < _MOST_RETREATS:
-            return self._retreat(float(np.clip(surprise**-0.5, 0.1, 0.5)))
+            return self._retreat(float(np.clip(surprise**-0.25, 1e-3, 0.5)))
         violation = excess(fresh.values, allowed)
         if plan.settled >= 0:
             if violation <= max(_AIM, 1.01 * plan.settled):

@@ -55,8 +55,8 @@ def when_feasible(plan: Plan, node: Node, x: Array) -> Order:
 
 
 def when_contradicted(plan: Plan, node: Node, x: Array) -> Order:
-    """The order once cuts contradict. Far off, numerical slopes are not to be trusted with that."""
-    if not node.oracle.numerical or plan.goal == FEASIBLE_HOME or _travel(node, x) < 1e6:
+    """The order once cuts contradict. Far off, that may be the fault of rounding."""
+    if plan.goal == FEASIBLE_HOME or _travel(node, x) < 1e6:
         return Order(x, Ending.INFEASIBLE)
     plan.far_in_doubt = True
     return _go_home(plan, node)
@@ -73,7 +73,9 @@ def _go_home(plan: Plan, node: Node) -> Order:
 def far_tolerance(scales: Scales, x: Array, tol: float) -> tuple[Scales, float]:
     """Scales and a tolerance by which each variable may be off by a sliver of its way to x."""
     wide = _SLIVER * HORIZON
-    allowed = np.maximum(tol * scales.units, _SLIVER * np.abs(x - scales.origin))
+    allowed = tol * np.minimum(scales.units, scales.first_units) + _SLIVER * np.abs(
+        x - scales.origin
+    )
     return replace(scales, units=allowed / wide), wide
 
 
