@@ -46,7 +46,7 @@ def entries(result: Result) -> list[tuple[str, str]]:
     found += _block("stages", [_stage(stage) for stage in result.stages])
     found += [
         ("time", f"{result.solve_seconds:.3f} s for {counted(result.rounds, 'round')}"),
-        ("support", _scenarios(result.support)),
+        ("in conflict" if result.status == "infeasible" else "support", _scenarios(result.support)),
         ("discarded", _scenarios(result.discarded)),
         *_block("risk", _risk(result)),
         ("validation", _validation(result)),
@@ -75,7 +75,12 @@ def _status(result: Result) -> str:
 def _wrap(title: str, text: str) -> list[str]:
     if title == "output":  # wrapping would break a path that the user wants to copy
         return [text]
-    if title in ("columns", "support", "discarded"):  # lists break only after a comma
+    if title in (
+        "columns",
+        "support",
+        "in conflict",
+        "discarded",
+    ):  # lists break only after a comma
         text = re.sub("(?<!,) ", "\0", text)  # `legible` has left no NUL to mistake for these
     lines = textwrap.wrap(text, _WIDTH - _INDENT, break_long_words=False, break_on_hyphens=False)
     return [line.replace("\0", " ") for line in lines]

@@ -69,7 +69,9 @@ def outline(
     notices = inputs.notices
     if oracle.numerical:
         what = "constraint" if inputs.problem.subgradient is None else "objective"
-        notices += (f"No subgradient was given, so the {what} was differentiated numerically.",)
+        notice = f"No subgradient was given, so the {what} was differentiated numerically."
+        hint = " If it has kinks, as a maximum does, giving one is far quicker."
+        notices += (notice + hint * (claim.status in ("stalled", "round_limit", "time_limit")),)
     return Result(
         status=claim.status,
         method=options.method,

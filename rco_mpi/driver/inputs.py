@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,13 @@ from ..model.options import MAX_SAMPLES, Options
 from ..model.problem import Problem, Setting, Template
 from ..model.seeds import SOLVING
 from ..model.team import Team
+from ..model.wording import counted
 from ..risk.bounds import sample_size
+from ..scenarios.passed import as_rows
 from ..scenarios.sampling import Drawn
 from ..scenarios.source import InMemory, Source, split
 from . import identity, memory
+from .width import compare_with_sampler
 
 DEFAULT_SAMPLES = 10_000
 MAX_VARIABLES = 1000
@@ -43,6 +46,10 @@ def gather(problem: Problem, scenarios: Any, options: Options, team: Team, share
     counts = team.allgather(inputs.source.count)
     if not counts.any():
         raise InputError("There are no scenarios on any rank. Give at least one.")
+    with team.together():
+        if inputs.problem._traits.width is None:
+            notices = compare_with_sampler(inputs.problem, inputs.source)
+            inputs = replace(inputs, notices=inputs.notices + notices)
     own_distribution = inputs.problem._traits.local_size is not None
     if not own_distribution:
         _refuse_copies(inputs.source, counts, team)
@@ -60,7 +67,7 @@ def gather(problem: Problem, scenarios: Any, options: Options, team: Team, share
 def given(problem: Problem, scenarios: Any, options: Options, team: Team, share: int) -> Inputs:
     """Scenarios from a file, or from an array of this rank's own rows."""
     if not isinstance(scenarios, str | os.PathLike):
-        return _from_array(problem, scenarios, team)
+        return _from_array(problem, scenarios, options.drop_incomplete, team)
     from ..scenarios.files import prepared, read_table
 
     table = read_table(
@@ -158,25 +165,9 @@ def _draw(problem: Problem, options: Options, team: Team, share: int) -> Inputs:
     return Inputs(problem, source, drawn, (), _streamed(source, "draws them again", team))
 
 
-def _from_array(problem: Problem, scenarios: Any, team: Team) -> Inputs:
+def _from_array(problem: Problem, scenarios: Any, drop_incomplete: bool, team: Team) -> Inputs:
     with team.together():
-        try:
-            if np.iscomplexobj(scenarios):
-                raise TypeError("they are complex")
-            rows = np.asarray(scenarios, dtype=float)
-            if rows.ndim == 0 or (len(rows) and not rows.size):
-                raise ValueError(f"their shape is {rows.shape}")
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"scenarios must be a path, or an array of real numbers with a row each: {error}."
-            ) from None
-        rows = rows.reshape(len(rows), -1) if len(rows) else rows
-        if rows.size and not np.isfinite([rows.min(), rows.max()]).all():
-            row, column = np.argwhere(~np.isfinite(rows))[0]
-            raise InputError(
-                f"Scenario {row} holds {rows[row, column]} in column {column}, both counted from "
-                "0. Mend that row, or remove it."
-            )
+        rows, dropped = as_rows(scenarios, drop_incomplete)
     widths = team.allgather(rows.shape[1] if len(rows) else 0)
     width = max(int(widths.max()), 1)
     if (widths[widths > 0] != width).any():
@@ -194,7 +185,9 @@ def _from_array(problem: Problem, scenarios: Any, team: Team) -> Inputs:
             )
         with team.together():
             rows = bound._traits.prepare(rows) if len(rows) else rows
-    return Inputs(bound, InMemory(rows), None, columns)
+    dropped = int(team.sum(dropped))
+    notices = (f"Left out {counted(dropped, 'row')} with NaN.",) * (dropped > 0)
+    return Inputs(bound, InMemory(rows), None, columns, notices)
 
 
 def _refuse_copies(source: Source, counts: np.ndarray, team: Team) -> None:

@@ -20,7 +20,7 @@ from ..risk.bounds import clopper_pearson
 from ..scenarios.sampling import Drawn
 from ..scenarios.source import Source, split
 from ..scenarios.working_set import WorkingSet
-from . import inputs
+from . import identity, inputs
 
 _CHUNK = 2**20
 
@@ -34,7 +34,10 @@ def scenarios(
         held_out = inputs.given(problem, wanted, options, team, share)
         counts = team.allgather(held_out.source.count)
         _refuse_mismatch(held_out, solved, counts.any() and not (joint and np.ptp(counts)))
-        return held_out.source, tuple(f"--validate: {notice}" for notice in held_out.notices)
+        notices = held_out.notices
+        if _same_rows(held_out.source, solved.source, team):
+            notices += ("these are the scenarios that were solved for, so the test shows nothing.",)
+        return held_out.source, tuple(f"--validate: {notice}" for notice in notices)
     limits = f"from 1 to {MAX_SAMPLES:.0e}, or a file"
     total = number("validate", wanted, limits, lambda v: 1 <= v <= MAX_SAMPLES, True)
     if solved.problem.sample is None:
@@ -50,6 +53,14 @@ def scenarios(
             )
     notice = "--validate drew from the problem's own sampler, not from the source of the scenarios."
     return drawn, () if solved.drawn else (notice,)
+
+
+def _same_rows(first: Source, second: Source, team: Team) -> bool:
+    if team.sum(first.count) != team.sum(second.count):
+        return False
+    with team.together():
+        prints = np.array([identity.of_rows(source, team) for source in (first, second)])
+    return bool(np.ptp(team.sum(prints)) == 0)
 
 
 def _refuse_mismatch(held_out: inputs.Inputs, solved: inputs.Inputs, counts_fit: bool) -> None:

@@ -22,6 +22,8 @@ def as_array(value: Any, name: str, ndim: int, *, infinite: bool = False) -> Arr
         kind = {0: "a number", 1: "a vector", 2: "a matrix"}.get(ndim, f"an array of {ndim} axes")
         raise InputError(f"{name} must be {kind}; got shape {array.shape}.")
     if np.isnan(array).any() or not (infinite or np.isfinite(array).all()):
+        if infinite:
+            raise InputError(f"{name} holds NaN. Give numbers, with inf for no bound.")
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
     return array
 

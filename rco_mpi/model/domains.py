@@ -51,11 +51,11 @@ class Domain(ABC):
 
 
 class Box(Domain):
-    """lower <= x <= upper. Either may be infinite, and a single number serves every variable."""
+    """lower <= x <= upper. A bound may be None or infinite, and one number serves all."""
 
     def __init__(self, lower: Any = None, upper: Any = None) -> None:
-        low = as_array(-np.inf if lower is None else lower, "Box's lower", 1, infinite=True)
-        high = as_array(np.inf if upper is None else upper, "Box's upper", 1, infinite=True)
+        low = _bounds(lower, -np.inf, "Box's lower")
+        high = _bounds(upper, np.inf, "Box's upper")
         sizes = {len(a) for a, given in ((low, lower), (high, upper)) if np.ndim(given)}
         if len(sizes) > 1:
             raise InputError(f"Box has {len(low)} lower and {len(high)} upper bounds. Match them.")
@@ -75,6 +75,12 @@ class Box(Domain):
 
     def _project(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)
+
+
+def _bounds(given: Any, none: float, name: str) -> Array:
+    if isinstance(given, list | tuple):
+        given = [none if bound is None else bound for bound in given]
+    return as_array(none if given is None else given, name, 1, infinite=True)
 
 
 class Ball(Domain):

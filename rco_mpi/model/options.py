@@ -102,6 +102,11 @@ class Options:
         return float(match[1]), float(match[3] or 1) if match[2] else 0.0
 
 
+def promises_prior(epsilon: Any, discard: Any) -> bool:
+    """Which risk bound a run states. Picking the smaller afterwards would spend delta twice."""
+    return bool(epsilon or discard)
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 

@@ -139,7 +139,9 @@ class Oracle:
             return values.reshape(count, 1)
         raise InputError(
             f"The constraint returned shape {values.shape} for {count} scenarios. It must return "
-            f"({count},), or ({count}, r) with the same r constraints a scenario in every call."
+            f"({count},), or ({count}, r) with the same r constraints a scenario in every call. "
+            "Q has one scenario a row: take its entries as Q[:, j], and join several constraints "
+            "with numpy.column_stack."
         )
 
     def _gradients(self, x: Array, rows: Array) -> Array:
@@ -185,8 +187,15 @@ def _read_only(rows: Array) -> Array:
 
 
 def _numbers(returned: Any, name: str) -> Array:
-    array = np.asarray(returned)
+    try:
+        array = np.asarray(returned)
+    except ValueError:
+        raise InputError(
+            f"The {name} returned parts of different shapes. Give each part one value a scenario, "
+            "with numpy.full for a constant, and join them with numpy.column_stack."
+        ) from None
     if array.dtype.kind not in "fiu":
         kind = "None" if returned is None else f"values of type {array.dtype}"
-        raise InputError(f"The {name} returned {kind}. It must return real numbers.")
+        hint = ": for a <= b, return a - b" * (array.dtype.kind == "b")
+        raise InputError(f"The {name} returned {kind}. It must return real numbers{hint}.")
     return array.astype(float, copy=False)

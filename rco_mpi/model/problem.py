@@ -86,6 +86,8 @@ class Problem:
             raise InputError("domain must be a Box, Ball, Simplex, Polyhedron or Product.")
         if isinstance(self.names, str):
             raise InputError("names must be a list with one name for each variable.")
+        if callable(self.cost):
+            raise InputError("cost must be a vector. Give a convex function as objective.")
         cost = as_array(self._cost_or_zeros(), "cost", 1)
         object.__setattr__(self, "cost", cost)
         if self.names is not None:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .arrays import Array, Indices
+from .options import promises_prior
 from .result import Result
 
 State: TypeAlias = dict[str, np.ndarray[Any, Any]]
@@ -85,7 +86,7 @@ class Run:
 
     @property
     def promised_risk(self) -> float | None:
-        """The bound that the risk statement gives. The options choose it, not its size."""
+        """The bound that the risk statement gives."""
         risk = self.result.risk
-        prior = self.options.get("epsilon") or self.options.get("discard")
+        prior = promises_prior(self.options.get("epsilon"), self.options.get("discard"))
         return risk.epsilon_prior if prior else risk.epsilon

@@ -97,9 +97,10 @@ def _outcome(run: Run) -> dict[str, object]:
 def _details(run: Run) -> list[str]:
     scenario = ("label", "line", "node", "row", "multiplier")
     options = [(key, json.dumps(value, ensure_ascii=False)) for key, value in run.options.items()]
+    holding = "Scenarios in conflict" if run.result.status == "infeasible" else "Support scenarios"
     tables = (
         ("The whole solution", ("variable", "value"), solution(run.result)),
-        ("Support scenarios", scenario, list(map(_scenario, run.result.support))),
+        (holding, scenario, list(map(_scenario, run.result.support))),
         ("Discarded scenarios", scenario[:-1], [_scenario(s)[:-1] for s in run.result.discarded]),
         ("Options", ("option", "value"), options),
         ("Versions", ("software", "version"), list(run.versions.items())),

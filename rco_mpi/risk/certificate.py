@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..model.options import Options
+from ..model.options import Options, promises_prior
 from ..model.result import Risk
 from ..model.wording import confidence, percent
 from .bounds import posterior_epsilon, prior_epsilon, two_sided
@@ -17,11 +17,7 @@ def without_bound(options: Options, reason: str, discarded: int = 0) -> Risk:
 def certify(
     options: Options, samples: int, variables: int, support: int, discarded: int, given: bool
 ) -> Risk:
-    """The bounds for a checked, determined optimum. `given`: the scenarios were not drawn here.
-
-    The options alone choose the bound that is promised: picking the smaller one afterwards would
-    spend delta twice.
-    """
+    """The bounds for a checked, determined optimum. `given`: the scenarios were not drawn here."""
     delta = options.delta
     if options.discard:
         # The bound is for a number fixed beforehand. If fewer could go, cover every number.
@@ -30,7 +26,8 @@ def certify(
         return Risk(delta, support, discarded, None, prior, None, _promise(delta, prior, given))
     prior = prior_epsilon(samples, delta, variables)
     posterior = posterior_epsilon(samples, support, delta)
-    statement = _promise(delta, prior if options.epsilon else posterior, given)
+    promised = prior if promises_prior(options.epsilon, options.discard) else posterior
+    statement = _promise(delta, promised, given)
     return Risk(delta, support, 0, posterior, prior, two_sided(samples, support, delta), statement)
 
 
@@ -49,7 +46,7 @@ def certify_by_node(
         for count, support in zip(counts, supports, strict=True)
     ]
     prior, posterior = min(1.0, sum(priors)), min(1.0, sum(posteriors))
-    promised = priors if options.epsilon else posteriors
+    promised = priors if promises_prior(options.epsilon, options.discard) else posteriors
     statement = (
         f"With confidence {confidence(delta)}, a new scenario at any one node violates that "
         f"node's constraint with probability at most {percent(max(promised))}, and new scenarios "

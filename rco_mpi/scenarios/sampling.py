@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -98,6 +99,14 @@ class Drawn(Source):
         return Tiled(self) if self.width <= _NARROW else InMemory(self.read(0, self.count))
 
 
+def trial_rows(sample: Any) -> Array | None:
+    """A few rows from a sampler that the solve will not use, or None if it fails."""
+    try:
+        return np.asarray(_as_function(sample)(generator(0), 3), float).reshape(3, -1)
+    except Exception:
+        return None
+
+
 def _as_function(sample: Any) -> Draw:
     if hasattr(sample, "rvs"):
         return lambda rng, count: sample.rvs(size=count, random_state=rng)
@@ -106,9 +115,20 @@ def _as_function(sample: Any) -> Draw:
     if isinstance(sample, list | tuple) and sample:
         parts = [_as_function(part) for part in sample]
         return lambda rng, count: np.hstack([np.reshape(f(rng, count), (count, -1)) for f in parts])
-    if callable(sample):
+    if callable(sample) and _takes_two_arguments(sample):
         function: Draw = sample
         return function
     raise InputError(
         "sample must be a function draw(rng, count), a scipy.stats distribution, or a list of them."
+        " Data go in scenarios."
     )
+
+
+def _takes_two_arguments(function: Any) -> bool:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(None, None)
+    except TypeError:
+        return False
+    except ValueError:  # a compiled function, whose signature is unknown
+        pass
+    return True

@@ -33,7 +33,8 @@ def spoilt(value):
         ({"constraint": lambda x, q: f(x, q).max()}, r"constraint returned shape \(\)"),
         ({"constraint": lambda x, q: np.array([f(x, q)] * 2)}, r"returned shape \(2, "),
         ({"constraint": lambda x, q: None}, "returned None"),
-        ({"constraint": lambda x, q: f(x, q) <= 0}, "type bool"),
+        ({"constraint": lambda x, q: f(x, q) <= 0}, "return a - b"),
+        ({"constraint": lambda x, q: [f(x, q), x[0]]}, "parts of different shapes"),
         ({"subgradient": lambda x, q: g(x, q)[:, :2]}, "subgradient returned shape"),
         ({"constraint": spoilt(np.nan)}, "NaN for scenario 1717"),
         ({"constraint": spoilt(np.inf)}, "infinite for scenario 1717"),
@@ -98,6 +99,40 @@ def test_a_subgradient_that_is_wrong_only_near_the_optimum():
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(InputError, match=message):
         minimize(CIRCLE, **options)
+
+
+def test_a_sampler_with_one_argument_is_told_its_form():
+    with pytest.raises(InputError, match=r"draw\(rng, count\)"):
+        minimize(replace(CIRCLE, sample=lambda count: np.ones((count, 2))))
+
+
+@pytest.mark.parametrize("width", [1, 3])
+def test_columns_that_the_model_cannot_have_meant_are_refused(width):
+    with pytest.raises(InputError, match=f"have {width} column.*sampler draws 2"):
+        minimize(CIRCLE, scenarios=np.resize(ROWS, (50, width)))
+
+
+@pytest.mark.parametrize("width", [1, 3])
+def test_columns_that_the_model_ignores_get_a_notice(width):
+    largest = replace(CIRCLE, cost=[1.0], constraint=lambda x, q: q[:, 0] - x[0], subgradient=None)
+    rows = np.resize(ROWS, (50, width))
+    result = minimize(largest, scenarios=rows)
+    assert result.x == pytest.approx([rows[:, 0].max()])
+    assert any("sampler draws 2" in notice for notice in result.notices)
+
+
+def test_incomplete_rows_of_an_array_can_be_dropped():
+    result = minimize(CIRCLE, scenarios=[[0, 0], [np.nan, 9], [2, 0]], drop_incomplete=True)
+    assert (result.samples, result.objective) == (2, pytest.approx(1))
+    assert "Left out 1 row with NaN." in result.notices
+
+
+def test_validating_on_the_solved_scenarios_gets_a_notice():
+    def warned(rows):
+        return "shows nothing" in str(minimize(CIRCLE, scenarios=ROWS, validate=rows).notices)
+
+    assert warned(ROWS[::-1])
+    assert not warned(-ROWS)
 
 
 @on_ranks

@@ -77,7 +77,7 @@ def test_on_other_ranks_it_goes_on_from_the_saved_point(world, shared_path, from
         ({"problem": replace(PAPER, domain=rco_mpi.Box(-9, 9))}, "problem"),
         ({"problem": problems.identification(rho=0.1)}, "data"),
         ({"seed": 1}, "data"),
-        ({"samples": 501}, "data"),
+        ({"samples": 501}, r"data \(500 scenarios then, 501 now"),
         ({"method": "admm"}, "method"),
     ],
 )

@@ -11,6 +11,7 @@ FLAT = Polyhedron([[1, 2, 0], [0, -1, 1]], [3, 0.5], [[1, 1, 1]], [2])
     ("domain", "holds"),
     [
         (Box(-0.5, [1, 2, np.inf]), lambda y: [y >= -0.5, y[:2] <= [1, 2]]),
+        (Box([None, 0, 0], [1, None, 2]), lambda y: [y[1:] >= 0, y[::2] <= [1, 2]]),
         (Ball([1, 0, 0], 0.5), lambda y: [cp.norm(y - [1, 0, 0]) <= 0.5]),
         (Simplex(total=2), lambda y: [y >= 0, cp.sum(y) == 2]),
         (FLAT, lambda y: [FLAT.A @ y <= FLAT.b, cp.sum(y) == 2]),
@@ -37,6 +38,7 @@ def test_projection_is_the_nearest_point(domain, holds):
         (lambda: Product(Simplex(), Box(0, 1)), "known size"),
         (lambda: Problem([1, 1], max, domain=Simplex(3)), "3 variables and the cost 2"),
         (lambda: Problem([1, 1], max, names=["a"]), "1 names for 2"),
+        (lambda: Problem(sum, max), "as objective"),
         (lambda: Problem(["a"], max), "real numbers"),
         (lambda: Problem(constraint=max, objective=sum), "number of variables is unknown"),
     ],

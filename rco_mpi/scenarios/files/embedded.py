@@ -15,6 +15,7 @@ _PRICE = re.compile(rf"[-(]?(?:{CURRENCY})[-( ]*\d[-\u2013\d.,' )]*")
 _NUMBERED = re.compile(
     r"(?:v|ver|version|rev|release|section|chapter|fig|figure|table|pm)[-_. ]*", re.IGNORECASE
 )
+_CODE = re.compile(r"-?\d\d?(?:\.\d)?")
 _LAST_NUMBER = re.compile(r"[\s>=|;]([-+]?\d+(?:[.,]\d+(?:[eE][-+]?\d+)?)?)(?: ?([^\d\s.,:/-]+))?$")
 _LEAD = re.compile(r"[\[(]?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?", re.IGNORECASE)
 _YEAR_OR_ZONE = re.compile(r"(?:19|20)\d\d|[-+][01]?\d(?:00|30|45)?")
@@ -34,7 +35,7 @@ def split_affixes(word: str) -> tuple[str, str, str] | None:
 
 
 def are_measurements(words: Sequence[str]) -> bool:
-    """Tell T=21.5 and 1.5 bar from labels such as Run 5, v1.2, or Python 3.11 in every row."""
+    """Tell T=21.5 and 1.5 bar from labels such as Run 5, A1.2, or Python 3.11 in every row."""
     if 2 * sum(map(is_amount, words)) > len(words):
         return True
     groups = defaultdict(list)
@@ -42,7 +43,9 @@ def are_measurements(words: Sequence[str]) -> bool:
         groups[before.lstrip("-+("), after.rstrip(")")].append(number)
     for (before, after), numbers in groups.items():
         if 2 * len(numbers) > len(words) and not _NUMBERED.fullmatch(before):
-            name = len(set(numbers)) == 1 and before.strip().isalpha() and not after
+            coded = len(set(numbers)) == 1 or all(map(_CODE.fullmatch, numbers))
+            name = coded and before.rstrip("-_ ").isalpha() and not after
+            name &= not any(word.startswith(("-", "+", "(")) for word in words)
             return not name and any("." in number or "," in number for number in numbers)
     return False
 

@@ -262,6 +262,7 @@ def test_remedy_does_not_drop_a_sign(read, cell):
         ("Run 5", "Run 6", "Run 7"),
         ("S12", "S13", "S14"),
         ("v1.2", "v1.3", "v2.0"),
+        ("Run 1.1", "Run 1.2", "Run 2.1"),
         ("CAD1", "CAD2", "CAD3"),
         ("PM2.5", "PM10", "PM2.5"),
         ("Python 3.11",) * 3,
