@@ -180,7 +180,8 @@ class Leader:
         plan.best, plan.idle = (error, 0) if improved else (plan.best, plan.idle + 1)
         plan.nearly += error <= 0.5
         exact = error <= 0.5 and violation <= _AIM and length <= 3 * self.tol
-        if exact or (error <= 0.5 and plan.nearly > 5) or plan.idle > 200 + 10 * self.oracle.size:
+        patience = 10 if length < 1e-13 else 200 + 10 * self.oracle.size
+        if exact or (error <= 0.5 and plan.nearly > 5) or plan.idle > patience:
             return proof or frame.optimality(self.tol)
         return None
 
