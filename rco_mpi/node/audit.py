@@ -87,9 +87,8 @@ class _Subject:
             aside = oracle.project(self.x + slants[0] / 3)
             steps = [1e-3 * slants[0], 2e-2 * slants[1]]
             self._tangents(self.x, self.slopes, steps, _MISMATCH)
-            self._tangents(
-                aside, subgradient(aside).reshape(self.slopes.shape).copy(), steps, _MISMATCH
-            )
+            slopes = subgradient(aside).reshape(self.slopes.shape).copy()
+            self._tangents(aside, slopes, steps, _MISMATCH)
         elif final:
             self._tangents(self.x, self.slopes, [0.3 * slant for slant in slants], _TOO_ROUGH, 3e3)
 

@@ -37,7 +37,9 @@ class Node:
         self.rank, self.count = team.rank, source.count
         self.working = WorkingSet(oracle, source, team, start)
         self.working.select(self.working.spread(20 * oracle.size))
-        self.largest = int(team.max(source.count))
+        # Nodes with functions of their own may differ, and numerical slopes take more collectives.
+        self.largest, numerical = map(int, team.max([source.count, oracle.numerical]))
+        oracle.numerical = bool(numerical)
         surveyed = max(16, (16 * oracle.size + 64) // team.size)
         indices = self.working.spread(surveyed)
         self.survey_rows = self.working.take(indices)

@@ -32,9 +32,8 @@ def resolves(oracle: Oracle, team: Team, rows: Array, x: Array, coarse: Array, f
         for length in (1.0, 0.3):
             near, far = (np.clip(x + k * length * step, oracle.lower, oracle.upper) for k in (1, 2))
             rise, slopes = at(far)[0] - at(near)[0], at((near + far) / 2)[1]
-            follows |= np.abs(rise - slopes @ (far - near)) <= 0.1 * np.abs(slopes) @ np.abs(
-                far - near
-            )
+            way = far - near
+            follows |= np.abs(rise - slopes @ way) <= 0.1 * np.abs(slopes) @ np.abs(way)
     # With a violation of many units x is not there yet, and has no use for finer ones.
     any_tight, any_against = team.max([float(tight.any()), float(far_off or not follows.all())])
     return bool(any_tight and not any_against)

@@ -15,7 +15,7 @@ from .units import typical_units
 _PASSES = 20
 _ROUNDING = 1e-6  # no unit is a smaller share of x than this: the tolerance would be rounding
 _LEAST_SLACK = 1e-5  # in the starting point's units; an active constraint counts as this slack
-_MOST_SHRINKING = 1e-4
+_MOST_SHRINKING = 1e-4  # of the units that the typical slack gives
 _DEEPEST = 1e-35  # in the starting point's units; an optimum at zero has no scale to end on
 _UNDERFLOW = 1e-100
 _COST_RANGE = 1e3  # the most by which the cost's size should exceed the objective
@@ -60,9 +60,8 @@ class Survey:
         `depth` multiplies the floors, which keep the units from vanishing at an optimum.
         """
         oracle, team, slopes = self._oracle, self._team, np.abs(self.slopes)
-        slack, floored = self._floored(
-            0.0 if origin is None else _LEAST_SLACK * depth * origin.units
-        )
+        floor = 0.0 if origin is None else _LEAST_SLACK * depth * origin.units
+        slack, floored = self._floored(floor)
         first = typical_units(oracle, team, slopes, slack, guess)
         units, held_up = first if origin is None else np.minimum(first, 10 * guess), False
         curved, search = np.zeros(len(units), bool), _Search(len(units))

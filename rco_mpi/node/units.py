@@ -71,10 +71,8 @@ def _typical_slack(team: Team, effects: Array, slack: Array, kinds: int) -> Arra
     sizes = effects.max(axis=1)
     seen, count = (sizes > 0) & (slack > 0), effects.shape[1]
     weights, logs = np.zeros_like(effects), np.zeros((len(slack), 1))
-    weights[seen], logs[seen, 0] = (
-        (effects[seen] / sizes[seen, None]) ** 2,
-        np.log(slack[seen] / sizes[seen]),
-    )
+    weights[seen] = (effects[seen] / sizes[seen, None]) ** 2
+    logs[seen, 0] = np.log(slack[seen] / sizes[seen])
     # Without the first row, a constraint that ignores the scenario has no weight.
     parts = np.reshape([weights * logs, weights], (2, -1, kinds, count))
     totals, shares = parts[:, 1:].sum(axis=1)

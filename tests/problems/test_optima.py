@@ -107,3 +107,17 @@ def test_the_support_of_that_lmi_gives_the_same_optimum():
     problem, (rows,), peer = peers.SETUPS["lmi"](1, speed=10)
     support = rows[[scenario.row for scenario in minimize(problem, scenarios=rows).support]]
     assert_optimum("lmi", minimize(problem, scenarios=support), peer())
+
+
+@pytest.mark.mpi(min_size=2)
+@pytest.mark.timeout(60)
+def test_networked_where_only_some_nodes_give_a_subgradient(world):
+    problem = problems.networked(
+        function=lambda theta, q: (theta - q[:, 0]) ** 2,
+        subgradient=(lambda theta, q: 2 * (theta - q)) if world.rank % 2 else None,
+        size=1,
+    )
+    result = minimize(problem, scenarios=[world.rank - 0.1, world.rank + 0.1])
+    middle = (world.size - 1) / 2
+    best = sum((abs(rank - middle) + 0.1) ** 2 for rank in range(world.size))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best, 1e-6))
