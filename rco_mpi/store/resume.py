@@ -53,7 +53,7 @@ def read_saved(path: str, identity: dict[str, str], ranks: int) -> Saved | None:
 
 def _check_identity(path: str, saved: dict[str, str], given: dict[str, str]) -> None:
     differing = [key for key in {**given, **saved} if saved.get(key) != given.get(key)]
-    then, now = (identity.get("data", "").partition(":")[0] for identity in (saved, given))
+    then, now = (identity.get("data", "").rpartition(":")[0] for identity in (saved, given))
     counts = f" ({then} scenarios then, {now} now)" if then != now else ""
     if differing:
         raise InputError(
