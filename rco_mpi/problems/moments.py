@@ -22,6 +22,8 @@ from .parameters import (
 )
 from .pieces import Function, piece_slopes, piece_values
 
+_FARTHEST = 1e5  # E qq' holds the variance to 1e-16 times the square of this
+
 
 def moments(
     *,
@@ -67,6 +69,11 @@ def moments(
         refuse_unused("beside function", overage=overage, underage=underage)
         own_domain, n = sized_domain(domain, size)
     mean, covariance = _moments(mean, std, covariance)
+    if (np.abs(mean) > _FARTHEST * np.sqrt(np.diag(covariance))).any():
+        raise InputError(
+            f"mean is over {_FARTHEST:,.0f} standard deviations from zero, so rounding would hide "
+            "the variance. Subtract the mean from q and add it back in your function or answer."
+        )
     if sample is None:
         sample = _box_sampler(mean, np.diag(covariance), lower, upper)
     else:
