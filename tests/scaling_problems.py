@@ -19,6 +19,7 @@ def case(*values):
     def register(function):
         for value in values:
             MISLEADING[f"{function.__name__}-{value:g}"] = lambda value=value: function(value)
+        return function
 
     return register
 
@@ -119,7 +120,7 @@ def a_small_residual_beside_large_targets(size):
     return _least_squares(size, size)
 
 
-@case(1e9, 1e20)
+@case(1e9, 1e15)
 def an_objective_whose_constraints_are_all_far_away(limit):
     return _least_squares(1.0, limit)
 

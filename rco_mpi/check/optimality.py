@@ -37,6 +37,7 @@ class Verdict:
     excess, error: the worst violation and the proof's error, as multiples of what is allowed.
     determined: x is the only optimum, or the one that the tie-break rule picks.
     support: a row (node, scenario, multiplier) for each scenario that may hold x in place.
+    margin: the error in the objective that the tolerance allowed, in the user's units.
     """
 
     scales: Scales
@@ -45,6 +46,7 @@ class Verdict:
     error: float = np.inf
     determined: bool = False
     support: Array = field(default_factory=lambda: np.empty((0, 3)))
+    margin: float = 0.0
 
     @property
     def optimal(self) -> bool:
@@ -87,10 +89,13 @@ def check(node: Node, network: Network, x: Array, tol: float, evidence: Evidence
     if len(lagrangian.indices) or node.rank == 0:
         audit(node, x, lagrangian.indices, node.working.rows[lagrangian.positions])
     team.check()
+    margin = frame.allowed_gap(tol) * frame.cost_length
     error, determined, support = team.share(
         [float(error), bool(determined), _support(frame, proof, tol).tolist()]
     )
-    return Verdict(node.scales, worst, over, error, determined, np.reshape(support, (-1, 3)))
+    return Verdict(
+        node.scales, worst, over, error, determined, np.reshape(support, (-1, 3)), margin
+    )
 
 
 def _with_probes(

@@ -144,6 +144,11 @@ def _certified(result: Result, driver: Driver, inputs: Inputs, parts: list[Any])
         for count, value in driver.method.tradeoff().tolist()
     )
     notices = result.notices
+    if verdict is not None and verdict.margin > 1e3 * options.tol * abs(result.objective or 0.0):
+        notices += (
+            f"The objective is near zero for this problem's scale, so it is proved only to within "
+            f"{verdict.margin:.1g}. If that is too coarse, centre the data or give a closer start.",
+        )
     if len(discarded) < options.discard:
         notices += (
             f"Only {len(discarded)} of the {options.discard} scenarios asked for were given up: "

@@ -47,17 +47,21 @@ class Node:
         team.check()
         oracle.units = first_guess(oracle, team, self.survey_rows, start)
         for _ in range(2 if oracle.numerical else 1):  # numerical derivatives need units first
-            self.adopt(measure(oracle, team, self.survey_rows, start, None, self.survey_rows))
+            self.adopt(measure(oracle, team, self.survey_rows, start, None, None))
         few = slice(None, None, 1 + len(indices) // 64)
         audit(self, start, indices[few], self.survey_rows[few], final=False)
         team.check()
 
-    def scales_at(self, x: Array) -> Scales:
-        """Scales that are true at x, which must be the same on every node. Collective."""
-        if self.scales.fit(x, self.oracle.cost):
+    def scales_at(self, x: Array, *, closely: bool = False) -> Scales:
+        """Scales that are true at x, which must be the same on every node. Collective.
+
+        `closely` lets the units sink below their floors. It is for an objective that has settled
+        on a value other than zero: around a zero, every scale looks like the last.
+        """
+        if self.scales.fit(x) and not closely:
             return self.scales
         order = np.argsort(-self.working.values(x).max(axis=1, initial=-np.inf))
-        worst = self.working.rows[order[: self.oracle.size + 8]]
+        worst = self.working.rows[order[: self.oracle.size + 8]] if closely else None
         return measure(self.oracle, self.team, self.survey_rows, x, self.scales, worst)
 
     def adopt(self, scales: Scales) -> None:

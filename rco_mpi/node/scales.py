@@ -30,7 +30,7 @@ class Scales:
     basis: (n, m). Steps ``basis @ d`` keep the domain's equalities, and in d the constraints'
         subgradients are uncorrelated and about as long as those constraints' sizes.
     origin, first_units: the centre and units of the run's first measurement. `revised`: this is
-        a later one.
+        a later one. held_up: a floor kept the units larger, and finer ones were not asked for.
     """
 
     centre: Array
@@ -39,19 +39,15 @@ class Scales:
     origin: Array
     first_units: Array
     revised: bool
+    held_up: bool = False
 
     def sizes(self, gradients: Array) -> Array:
         """The sizes of constraints with these subgradients; zero for a constant."""
         return (np.abs(gradients) * self.units).max(axis=-1, initial=0.0)
 
-    def fit(self, x: Array, cost: Array) -> bool:
-        """Whether they hold at x.
-
-        The first ones never do: a start says little of the optimum. Nor do those from before the
-        objective fell to a speck of the cost's size.
-        """
-        speck = min(1e-4 * float(self.sizes(cost)), 1e-2 * abs(float(cost @ self.centre)))
-        return self.revised and self.distance(x) < 0.1 and abs(float(cost @ x)) >= speck
+    def fit(self, x: Array) -> bool:
+        """Whether they hold at x. The first ones never do: a start says little of the optimum."""
+        return self.revised and self.distance(x) < 0.1
 
     def distance(self, x: Array) -> float:
         """From the centre, in units."""
@@ -59,12 +55,12 @@ class Scales:
 
 
 def measure(
-    oracle: Oracle, team: Team, rows: Array, x: Array, before: Scales | None, worst: Array
+    oracle: Oracle, team: Team, rows: Array, x: Array, before: Scales | None, worst: Array | None
 ) -> Scales:
     """Measure at x from some `rows` of each node. Collective; only sums are sent.
 
-    Where a floor holds the units up, a problem's detail may lie below it. So the floors sink for
-    as long as the model's `worst` rows can be told from rounding at the finer units.
+    Where a floor holds the units up, a problem's detail may lie below it. Given the `worst` rows,
+    the floors sink for as long as those can be told from rounding at the finer units.
     """
     survey, origin, guess = Survey(oracle, team, rows, x), None, oracle.units
     if before is not None:
@@ -76,7 +72,7 @@ def measure(
                 survey = Survey(oracle, team, rows, x)
     reading = survey.read(guess, origin)
     for level in range(1, _MOST_LEVELS):
-        if not reading.held_up:
+        if worst is None or not reading.held_up:
             break
         with oracle.stepping_by(reading.units):
             closer = Survey(oracle, team, rows, x) if oracle.numerical else survey
@@ -84,10 +80,11 @@ def measure(
         if not resolves(oracle, team, worst, x, reading.units, finer.units):
             break
         survey, reading = closer, finer
-    units, bends, _ = reading
+    units, bends, held_up = reading
     basis = _whiten(oracle, team, survey.slopes * units, bends * units, survey.count, units)
     first = origin or Origin(x, units)
-    return Scales(x.copy(), units, basis, first.x.copy(), first.units, before is not None)
+    held_up &= worst is None
+    return Scales(x.copy(), units, basis, first.x.copy(), first.units, bool(origin), held_up)
 
 
 def _whiten(

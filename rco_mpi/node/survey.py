@@ -10,7 +10,7 @@ from ..model.arrays import Array
 from ..model.numerics import wiggle
 from ..model.oracle import Oracle
 from ..model.team import Team
-from .units import typical_units
+from .units import remote, typical_units
 
 _PASSES = 20
 _ROUNDING = 1e-6  # no unit is a smaller share of x than this: the tolerance would be rounding
@@ -94,7 +94,8 @@ class Survey:
             np.maximum(self._slack, (slopes * least).max(axis=1)) * self._counted
             for least in (rounding, rounding + floor)
         )
-        return slack, 4 * (slack > 100 * plain).sum() > self._counted.sum()
+        floored = 4 * (slack > 100 * plain).sum() > self._counted.sum()
+        return slack * ~remote(self._team, slopes, slack, slack == self._slack), floored
 
     def _without_penalties(self, units: Array) -> Array:
         """A variable that a huge price holds at its bound must not drown the rest of the cost."""

@@ -8,6 +8,8 @@ from ..model.arrays import Array
 from ..model.oracle import Oracle
 from ..model.team import Team
 
+_GAP, _DECADES = 5, 40
+
 
 def first_guess(oracle: Oracle, team: Team, rows: Array, x: Array) -> Array:
     """Units to take the first derivatives in. Collective.
@@ -60,6 +62,22 @@ def typical_units(oracle: Oracle, team: Team, slopes: Array, slack: Array, guess
         elif not units.all():
             units = np.where(units > 0, units, _level(_moments(links, (links * units).max(axis=1))))
     return np.minimum(np.where((units > 0) & (units < np.inf), units, guess), width)
+
+
+def remote(team: Team, slopes: Array, slack: Array, measured: np.ndarray) -> np.ndarray:
+    """The constraints whose limits stand for none: beyond a wide gap above a few ordinary ones.
+
+    `measured` marks those whose slack is their own, and not a floor. Collective.
+    """
+    sizes = (slopes * _level(team.sum(_moments(slopes, slack)))).max(axis=1)
+    seen = (sizes > 0) & (slack > 0)
+    decades = np.zeros(len(slack), int)
+    decades[seen] = np.clip(np.log10(slack[seen] / sizes[seen]), 0, _DECADES - 1)
+    counts = team.sum(np.bincount(decades[seen & measured], minlength=_DECADES).astype(float))
+    for decade in np.flatnonzero((counts > 0) & (counts.cumsum() >= 3)):
+        if not counts[decade + 1 : decade + 1 + _GAP].any():
+            return decades > decade + _GAP
+    return np.zeros(len(slack), bool)
 
 
 def _typical_slack(team: Team, effects: Array, slack: Array, kinds: int) -> Array:

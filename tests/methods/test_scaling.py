@@ -1,10 +1,11 @@
 """No wrong verdict where the problem's scale is hard to see."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scaling_problems import MISLEADING
+from scaling_problems import MISLEADING, an_objective_whose_constraints_are_all_far_away
 from scipy.optimize import linprog
 
 from rco_mpi import Box, InputError, Problem, minimize, problems
@@ -16,6 +17,14 @@ PROFIT = linprog([-3, -2], HOURS, np.full(500, 40), bounds=(0, 15)).fun
 def assert_solved(result, value):
     assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-6))
     assert result.max_violation < 1e-6 * max(1, abs(value))
+
+
+def assert_not_misled(result, value):
+    """Without exact steps a run may give up, or say how little it has proved."""
+    if margin := re.search(r"proved only to within (\S+)\.", " ".join(result.notices)):
+        assert result.objective == pytest.approx(value, abs=2 * float(margin[1]))
+    elif result.status not in ("stalled", "round_limit", "diverged"):
+        assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-6))
 
 
 @pytest.mark.parametrize("method", ["auto", "cutting-plane"])
@@ -32,8 +41,7 @@ def test_without_subgradients_no_verdict_is_wrong(name):
     problem, rows, value = MISLEADING[name]()
     problem = replace(problem, subgradient=None, objective_subgradient=None)
     result = minimize(problem, scenarios=rows, max_rounds=300)
-    if result.status not in ("stalled", "round_limit"):
-        assert_solved(result, value)
+    assert_not_misled(result, value)
 
 
 @pytest.mark.parametrize("method", ["primal-dual", "active-constraints"])
@@ -41,8 +49,7 @@ def test_without_subgradients_no_verdict_is_wrong(name):
 def test_the_other_methods_are_not_misled_either(name, method):
     problem, rows, value = MISLEADING[name]()
     result = minimize(problem, scenarios=rows, method=method, max_rounds=150)
-    if result.status not in ("stalled", "round_limit", "diverged"):
-        assert result.objective == pytest.approx(value, rel=1e-6)
+    assert_not_misled(result, value)
 
 
 @pytest.mark.mpi(min_size=3)
@@ -52,6 +59,26 @@ def test_on_ranks(world, name):
     problem, rows, value = MISLEADING[name]()
     own = rows[world.rank :: world.size]
     assert_solved(minimize(problem, scenarios=own, max_rounds=4000), value)
+
+
+@pytest.mark.parametrize("method", ["auto", "cutting-plane", "primal-dual", "active-constraints"])
+def test_an_objective_that_is_lost_in_the_scale_misleads_nobody(method):
+    problem, rows, value = an_objective_whose_constraints_are_all_far_away(1e20)
+    assert_not_misled(minimize(problem, scenarios=rows, method=method, max_rounds=150), value)
+
+
+@pytest.mark.parametrize("method", ["auto", "cutting-plane", "primal-dual", "admm"])
+def test_an_optimum_at_zero_is_not_chased_into_rounding(method):
+    problem = Problem([1.0, 2.0], lambda x, q: q @ x - 40, lambda x, q: q, domain=Box(0))
+    result = minimize(problem, scenarios=HOURS, method=method, max_rounds=500)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))
+
+
+def test_a_mean_that_hides_the_variance_is_refused():
+    near, far = (minimize(problems.moments(mean=mean), samples=300) for mean in (100, 1e6))
+    assert_solved(far, near.objective)
+    with pytest.raises(InputError, match="Subtract the mean"):
+        problems.moments(mean=1e7)
 
 
 def test_the_top_of_a_pole_is_not_taken_for_feasible():

@@ -16,7 +16,7 @@ from ...model.options import Options
 from ...node.cuts import FIXED, Cuts, keys
 from ...node.node import Node
 from ...node.report import Report
-from . import run_off, tie_break
+from . import detail, run_off, tie_break
 from .bundle import KEPT
 from .orders import Ending, Order
 from .plan import COST, FEASIBLE_FAR, FEASIBLE_HOME, WIDENING, Plan
@@ -39,7 +39,8 @@ class Leader:
 
     def hear(self, report: Report) -> None:
         """Take the report on `plan.order`, and put the next order in its place."""
-        self.plan.order = self._decide(report)
+        self.plan.order = order = self._decide(report)
+        order.closely |= order.rescale and detail.has_settled(self.plan, self.node, self.x)
 
     def evidence(self) -> Evidence:
         return Evidence(self.bundle.cuts, self.plan.tie_broken)
@@ -92,7 +93,7 @@ class Leader:
         if order.drop_owner >= 0:
             self.bundle.forget(order.drop_owner, order.drop_scenario)
             plan.pursue(COST)
-            plan.tie_broken = plan.rejections < 2
+            plan.tie_broken, plan.refinements = plan.rejections < 2, 0
         return order
 
     def _step(self, curvature: Array, violated: np.ndarray, violation: float) -> Order:
@@ -121,12 +122,12 @@ class Leader:
             plan.stride *= plan.stride > 1
             return Order(self._move(step), rescale=True, stride=stride)
         proof = self._converged(frame, multipliers, length, violation)
-        if proof is not None:
+        if proof is not None and not detail.still_falling(plan, self.node, x, step):
             return self._reached(frame, proof, curvature, violation)
         return run_off.after_step(plan, self.node, self._move(step))
 
     def _stale(self) -> bool:
-        return not (self.plan.order.rescale or self.node.scales.fit(self.x, self.oracle.cost))
+        return not (self.plan.order.rescale or self.node.scales.fit(self.x))
 
     def _drop_stale_slopes(self) -> None:
         """Numerical slopes are good only if their steps were in about the right units."""
@@ -180,7 +181,7 @@ class Leader:
         plan.best, plan.idle = (error, 0) if improved else (plan.best, plan.idle + 1)
         plan.nearly += error <= 0.5
         exact = error <= 0.5 and violation <= _AIM and length <= 3 * self.tol
-        patience = 10 if length < 1e-13 else 200 + 10 * self.oracle.size
+        patience = 10 if length < 1e-12 else 200 + 10 * self.oracle.size
         if exact or (error <= 0.5 and plan.nearly > 5) or plan.idle > patience:
             return proof or frame.optimality(self.tol)
         return None
@@ -190,9 +191,11 @@ class Leader:
         plan = self.plan
         if plan.in_tie and max(violation, proof.error) > 1:
             return self._abandon_tie()
-        if plan.goal in (COST, FEASIBLE_HOME) and self._stale():
+        finer = detail.calls_for_finer(plan, self.node, self.x)
+        if finer or (plan.goal in (COST, FEASIBLE_HOME) and self._stale()):
             plan.pursue(plan.goal)
-            return Order(self.x, rescale=True)
+            plan.refinements += finer
+            return Order(self.x, rescale=True, closely=finer)
         if violation > 1:
             return Order(self.x, Ending.STUCK)
         if plan.goal < COST:

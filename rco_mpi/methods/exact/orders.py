@@ -53,7 +53,8 @@ CLAIMS = {
 class Order:
     """Report on x, after doing what the other fields ask.
 
-    rescale: measure the scales at x. stride: sweep one block in so many; 0 for no sweep.
+    rescale: measure the scales at x, perhaps `closely`.
+    stride: sweep one block in so many; 0 for no sweep.
     drop_owner, drop_scenario: give this scenario up. recall: take back those given up that are
     satisfied with more than this much of their allowance to spare; NaN for none.
     """
@@ -65,6 +66,7 @@ class Order:
     drop_owner: int = -1
     drop_scenario: int = -1
     recall: float = np.nan
+    closely: bool = False
 
     def numbers(self) -> Array:
         return np.append(list(vars(self).values())[1:], self.x)
@@ -72,7 +74,8 @@ class Order:
     @classmethod
     def read(cls, numbers: Array) -> Order:
         ending, rescale, stride, owner, scenario = map(int, numbers[:5])
-        return cls(numbers[6:].copy(), ending, bool(rescale), stride, owner, scenario, numbers[5])
+        x, recall, closely = numbers[7:].copy(), numbers[5], bool(numbers[6])
+        return cls(x, ending, bool(rescale), stride, owner, scenario, recall, closely)
 
 
 def intake(node: Node) -> int:
@@ -84,7 +87,7 @@ def obey(node: Node, reporter: Reporter, order: Order, active: Array, tol: float
     """Carry out an order, and return this node's report. A `rescale` is collective."""
     working, x, tallies = node.working, order.x, (0, 0)
     if order.rescale:
-        node.adopt(node.scales_at(x))
+        node.adopt(node.scales_at(x, closely=order.closely))
     if order.drop_owner == node.rank:
         working.set_aside(np.append(working.discarded, order.drop_scenario))
     if not np.isnan(order.recall) and len(working.discarded):

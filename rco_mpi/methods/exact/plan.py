@@ -29,6 +29,7 @@ class Plan:
         steps spent within the tolerance but short of the aim.
     rejections: by the check. tie_broken: whether the point obeys the tie-break rule.
     height: the largest constraint value at the last point. steps: taken for this goal.
+    refinements: how often an optimum has called for finer scales.
     units: those in which the bundle's numerical slopes were taken.
     far_in_doubt: the search for a feasible point far off met a contradiction it could not trust.
     """
@@ -55,6 +56,7 @@ class Plan:
     units: Array = field(default_factory=lambda: np.empty(0))
     far_in_doubt: bool = False
     steps: int = 0
+    refinements: int = 0
 
     @classmethod
     def begin(cls, start: Array, scenarios: int, discard: int) -> Plan:
