@@ -9,12 +9,8 @@ from ..model.numerics import EPS, wiggle
 from ..model.oracle import Oracle
 from ..model.team import Team
 
-_LENGTHS = (
-    1e-7,
-    1e-4,
-    1e-2,
-    1.0,
-)  # in units; rounding that swallows a short step shows on a longer
+# In units. Rounding that swallows a short step shows on a longer one.
+_LENGTHS = (1e-7, 1e-4, 1e-2, 1.0)
 _EXACT, _NUMERICAL = (1e-10, 0.0), (1e-12, 1e-7)  # the error allowed: in units, and of the step
 
 

@@ -84,7 +84,7 @@ def measure(
     basis = _whiten(oracle, team, survey.slopes * units, bends * units, survey.count, units)
     first = origin or Origin(x, units)
     held_up &= worst is None
-    return Scales(x.copy(), units, basis, first.x.copy(), first.units, bool(origin), held_up)
+    return Scales(x.copy(), units, basis, first.x.copy(), first.units, before is not None, held_up)
 
 
 def _whiten(
