@@ -16,15 +16,18 @@ _PATIENCE = 8  # steps within the tolerance
 _MOST_REFINEMENTS = 3  # noise can pass for a settled objective, again and again
 
 
-def calls_for_finer(plan: Plan, node: Node, x: Array) -> bool:
-    """Also if the steps are too blunt to let it settle, unless some variable is at zero: with
-    none there, the rounding of x keeps the scales from sinking far."""
+def calls_for_finer(plan: Plan, node: Node, x: Array, stuck: bool) -> bool:
+    """Whether the objective has settled, or the steps are `stuck` short of the tolerance.
+
+    Also if they are too blunt to let it settle, unless some variable is at zero: with none there,
+    the rounding of x keeps the scales from sinking far.
+    """
     if plan.order.closely or not _may_be_coarse(plan, node, x):
         return False
     anchored = (np.abs(x) > 1e-3 * node.scales.units)[node.oracle.cost == 0]
     blunt = plan.nearly >= _PATIENCE and anchored.size and anchored.all()
     blunt = blunt and _unrest(plan, node) > 100 * _rounding(plan, node, x)
-    return bool(blunt or has_settled(plan, node, x))
+    return bool(stuck or blunt or has_settled(plan, node, x))
 
 
 def has_settled(plan: Plan, node: Node, x: Array) -> bool:

@@ -191,7 +191,7 @@ class Leader:
         plan = self.plan
         if plan.in_tie and max(violation, proof.error) > 1:
             return self._abandon_tie()
-        finer = detail.calls_for_finer(plan, self.node, self.x)
+        finer = detail.calls_for_finer(plan, self.node, self.x, max(violation, proof.error) > 1)
         if finer or (plan.goal in (COST, FEASIBLE_HOME) and self._stale()):
             plan.pursue(plan.goal)
             plan.refinements += finer
