@@ -33,9 +33,9 @@ def _lp(cost, rows):
     return linprog(cost, rows[:, :-1], rows[:, -1], bounds=(None, None)).fun
 
 
-def _spread(function, slope, centre):
+def _spread(function, slope, centre, seed=0):
     """The least t with function(x - q) <= t. By symmetry x is midway between the extreme q."""
-    offsets = default_rng(0).uniform(-1, 1, (100, 1))
+    offsets = default_rng(seed).uniform(-1, 1, (100, 1))
     problem = Problem(
         [0, 1.0],
         lambda x, q: function(x[0] - q[:, 0]) - x[1],
@@ -77,8 +77,8 @@ def a_second_constraint_that_means_none_beside_a_bounded_variable(limit):
 
 
 @case(1e5, 1e8)
-def squared_distances_in_map_coordinates(centre):
-    return _spread(np.square, lambda d: 2 * d, centre)
+def squared_distances_in_map_coordinates(centre, seed=0):
+    return _spread(np.square, lambda d: 2 * d, centre, seed)
 
 
 @case(1e2, 1e4)
@@ -92,8 +92,8 @@ def a_start_far_up_an_exponential(centre):
 
 
 @case(1e8, 1e12)
-def a_slack_variable_at_a_huge_price(price):
-    rows = _rows(2, 200, 2)
+def a_slack_variable_at_a_huge_price(price, seed=2):
+    rows = _rows(seed, 200, 2)
     problem = Problem(
         [1, -2, price],
         lambda x, q: q[:, :2] @ x[:2] - q[:, 2] - x[2],

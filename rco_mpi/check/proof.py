@@ -25,6 +25,13 @@ def allowance(gradients: Array, x: Array, scales: Scales, tol: float) -> Array:
     return tol * scales.sizes(gradients) + ROUNDING * (np.abs(gradients) @ np.abs(x))
 
 
+def allowed_gap(cost: Array, x: Array, scales: Scales, tol: float) -> float:
+    """Relative to the cost's size, or to the objective's value where that is smaller."""
+    size = float(scales.sizes(cost))
+    scale = np.clip(abs(cost @ x), 1e-3 * size, size)
+    return float(tol * scale + ROUNDING * (np.abs(cost) @ np.abs(x)))
+
+
 def excess(values: Array, allowed: Array) -> float:
     """The worst violation, as a multiple of what is allowed."""
     violated = values > 0
@@ -73,11 +80,7 @@ class Frame:
         return allowance(self.cuts.gradients, self.x, self.scales, tol) / self.lengths
 
     def allowed_gap(self, tol: float) -> float:
-        """Relative to the cost's size, or to the objective's value where that is smaller."""
-        size = float(self.scales.sizes(self._cost))
-        scale = np.clip(abs(self._cost @ self.x), 1e-3 * size, size)
-        rounding = ROUNDING * (np.abs(self._cost) @ np.abs(self.x))
-        return float(tol * scale + rounding) / self.cost_length
+        return allowed_gap(self._cost, self.x, self.scales, tol) / self.cost_length
 
     def in_user_units(self, multipliers: Array) -> Array:
         return multipliers * self.cost_length / self.lengths

@@ -98,14 +98,18 @@ class Survey:
         return slack * ~remote(self._team, slopes, slack, slack == self._slack), floored
 
     def _without_penalties(self, units: Array) -> Array:
-        """A variable that a huge price holds at its bound must not drown the rest of the cost."""
+        """A variable that a huge price holds at its bound must not drown the rest of the cost.
+
+        Its slopes must still count, or a scenario that needs it would seem infeasible.
+        """
         oracle, x, prices = self._oracle, self._x, np.abs(self._oracle.cost)
         held = np.abs(x - np.where(oracle.cost > 0, oracle.lower, oracle.upper)) <= 1e-6 * units
         terms = prices * units
         if not terms[held].any():
             return units
         rest = max(terms[~held].max(initial=0.0), prices @ np.abs(x), terms[terms > 0].min())
-        return units / np.where(held, np.clip(terms / (_COST_RANGE * rest), 1.0, 1e6), 1.0)
+        most = 1e6 if oracle.numerical else 1e8
+        return units / np.where(held, np.clip(terms / (_COST_RANGE * rest), 1.0, most), 1.0)
 
     def _shrunk(self, units: Array, origin: Origin, depth: float) -> tuple[Array, bool]:
         """Constraints that are all far away must not loosen the tolerance: some variable's unit

@@ -5,7 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scaling_problems import MISLEADING, an_objective_whose_constraints_are_all_far_away
+from scaling_problems import (
+    MISLEADING,
+    a_slack_variable_at_a_huge_price,
+    an_objective_whose_constraints_are_all_far_away,
+    squared_distances_in_map_coordinates,
+)
 from scipy.optimize import linprog
 
 from rco_mpi import Box, InputError, Problem, minimize, problems
@@ -72,6 +77,28 @@ def test_an_optimum_at_zero_is_not_chased_into_rounding(method):
     problem = Problem([1.0, 2.0], lambda x, q: q @ x - 40, lambda x, q: q, domain=Box(0))
     result = minimize(problem, scenarios=HOURS, method=method, max_rounds=500)
     assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize("method", ["auto", "cutting-plane"])
+def test_a_leap_onto_the_optimum_still_leads_to_finer_units(method):
+    for seed in range(4000, 12000, 1000):
+        problem, rows, value = squared_distances_in_map_coordinates(1e8, seed)
+        assert_solved(minimize(problem, scenarios=rows, method=method), value)
+
+
+@pytest.mark.parametrize("price", [1e12, 1e14])
+def test_a_slope_that_a_huge_price_makes_faint_is_no_tie(price):
+    problem, rows, value = a_slack_variable_at_a_huge_price(price, seed=9002)
+    assert_solved(minimize(problem, scenarios=rows), value)
+
+
+@pytest.mark.parametrize("numerical", [False, True])
+def test_a_dear_slack_that_is_needed_late_is_not_taken_for_infeasible(numerical):
+    problem, _, _ = a_slack_variable_at_a_huge_price(1e20)
+    rows = np.random.default_rng(0).normal([0, 0, 5], [1, 1, 0.1], (3000, 3))
+    rows[[77, 2321]] = [1, -2, 0.3], [-1, 2, -0.32]
+    problem = replace(problem, subgradient=None) if numerical else problem
+    assert_solved(minimize(problem, scenarios=rows, method="cutting-plane"), 1e18)
 
 
 def test_a_mean_that_hides_the_variance_is_refused():

@@ -42,7 +42,10 @@ def still_falling(plan: Plan, node: Node, x: Array, step: Array) -> bool:
     cost = node.oracle.cost
     change = abs(cost @ node.scales.basis @ step)
     slowing = len(plan.last_step) and change < 0.8 * abs(cost @ plan.last_step)
-    return bool(change > _rounding(plan, node, x) and plan.nearly < (30 if slowing else _PATIENCE))
+    # After a leap onto the optimum, only one more step can show that it rests there.
+    rounding = _rounding(plan, node, x)
+    worthwhile = change > rounding or abs(cost @ x) > 100 * rounding
+    return bool(worthwhile and plan.nearly < (30 if slowing else _PATIENCE))
 
 
 def _may_be_coarse(plan: Plan, node: Node, x: Array) -> bool:

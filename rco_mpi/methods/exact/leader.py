@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...check.optimality import Evidence
-from ...check.proof import Frame, Proof, allowance, excess
+from ...check.proof import Frame, Proof, allowance, allowed_gap, excess
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.options import Options
@@ -189,7 +189,7 @@ class Leader:
     def _reached(self, frame: Frame, proof: Proof, curvature: Array, violation: float) -> Order:
         """No more steps for this goal: check it in fresh scales, then go on to the next."""
         plan = self.plan
-        if plan.in_tie and max(violation, proof.error) > 1:
+        if plan.in_tie and (max(violation, proof.error) > 1 or self._left_the_optimum()):
             return self._abandon_tie()
         finer = detail.calls_for_finer(plan, self.node, self.x, max(violation, proof.error) > 1)
         if finer or (plan.goal in (COST, FEASIBLE_HOME) and self._stale()):
@@ -211,6 +211,11 @@ class Leader:
         if tie_break.take_next(plan, self.node, self.x, flat, frame.precision):
             return Order(self.x)
         return self._sweep(violation)
+
+    def _left_the_optimum(self) -> bool:
+        """A faint slope can pass for a tie, until the cost has risen along it."""
+        cost, x = self.oracle.cost, self.x
+        return bool(cost @ (x - self.plan.anchor) > allowed_gap(cost, x, self._sizing, self.tol))
 
     def _abandon_tie(self) -> Order:
         self._shift(tie_break.abandon(self.plan, self.node, self.x))
