@@ -86,14 +86,25 @@ class Frame:
         return multipliers * self.cost_length / self.lengths
 
     def optimality(self, tol: float) -> Proof:
-        """The multipliers that best prove x optimal. Whether x is feasible is not asked here."""
+        """The multipliers that best prove x optimal. Whether x is feasible is not asked here.
+
+        Many near copies of a cut make the fit slow, and can make it cycle. So the newest cut of
+        each constraint is tried alone first.
+        """
         if not self.cost.any():
             return Proof(np.zeros(len(self.rows)), 0.0, 0.0)
+        newest = self.cuts.newest == np.arange(len(self.rows))
+        proof = self._fit(self.moving & newest, tol)
+        if proof.error <= 0.1 or newest.all():
+            return proof
+        return min(self._fit(self.moving, tol), proof, key=lambda found: found.error)
+
+    def _fit(self, chosen: np.ndarray, tol: float) -> Proof:
         gap_allowed = self.allowed_gap(tol)
         rounding = self.allowed(0.0)
         slack = np.maximum(-self.values - rounding, 0.0)
         weighted = np.minimum(slack * (self.precision / gap_allowed), 1e6)
-        usable = self.moving & (weighted < 1e6)
+        usable = chosen & (weighted < 1e6)
         multipliers = np.zeros(len(slack))
         multipliers[usable] = qp.nonnegative_fit(
             np.vstack([self.rows[usable].T, weighted[usable]]), np.append(-self.cost, 0.0)

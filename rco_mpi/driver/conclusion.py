@@ -144,7 +144,7 @@ def _certified(result: Result, driver: Driver, inputs: Inputs, parts: list[Any])
         for count, value in driver.method.tradeoff().tolist()
     )
     notices = result.notices
-    if verdict is not None and verdict.margin > 1e3 * options.tol * abs(result.objective or 0.0):
+    if verdict is not None and verdict.margin > 10 * options.tol * abs(result.objective or 0.0):
         notices += (
             f"The objective is near zero for this problem's scale, so it is proved only to within "
             f"{verdict.margin:.1g}. If that is too coarse, centre the data or give a closer start.",

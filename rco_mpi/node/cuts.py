@@ -55,6 +55,12 @@ class Cuts:
     def keys(self) -> Indices:
         return keys(self.names)
 
+    @property
+    def newest(self) -> Indices:
+        """For each cut, where the first of its name is. Holders put the newest cuts first."""
+        _, first, group = np.unique(self.keys, return_index=True, return_inverse=True)
+        return first[group]
+
     def __len__(self) -> int:
         return len(self.table)
 

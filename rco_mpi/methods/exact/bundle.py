@@ -18,6 +18,7 @@ from ...node.cuts import FIXED, Cuts, totals
 
 KEPT = -1.0  # the age of a cut that must outlive the present goal
 _SLOW_AGEING = 0.02  # so that a cut that was active outlives fifty rounds of those that never were
+_CLOSE = 1e-4  # a step so short, or two cuts' directions so alike, that curvature explains it all
 
 
 @dataclass
@@ -105,6 +106,10 @@ class Bundle:
         bent = overshoot / self.length**2 if self.length and idle >= 8 else 0.0
         if bent > self.damping:
             self.damping = min(bent, 30 * self.damping, 1e4)
+        if curvature.any() and not overshoot and 0 < self.length < _CLOSE:
+            # A near copy of a newer cut is as good to rounding, and would keep Newton steps noisy.
+            apart = np.linalg.norm(rows - rows[frame.cuts.newest], axis=1)
+            values = np.where((apart > 0) & (apart < _CLOSE), -1.0, values)
         strengths, axes = np.linalg.eigh(curvature / frame.cost_length * frame.cost.any())
         strengths = np.maximum(strengths, 0.0)
 
