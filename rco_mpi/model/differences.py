@@ -11,10 +11,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .arrays import Array
-from .numerics import EPS
+from .numerics import EPS, wiggle
 
 _KINK = 1e-4  # second difference over first difference; about 1e-5 for a smooth function
-_ATTEMPTS = ((1e-2, 0), (1e-4, 30), (1e-4, -30))  # step, and the steps to stand aside
+# The step, and how many of them to stand aside. Where a dozen kinks meet, one try in three fails.
+_ATTEMPTS = ((1e-2, 0), *((1e-4, steps) for steps in (30, 30, 60, 60, 100, 100, 100)))
 _LONGER = 300.0
 
 
@@ -28,14 +29,13 @@ def differentiate(
     """
     magnitude = max(float((np.abs(x) / units).max()), 1.0)  # rounding grows with it
     step = np.cbrt(EPS * min(magnitude, 1e3)) * max(magnitude / 1e3, 1.0) * units
-    aside = np.sin(1.0 + np.arange(len(x)) ** 2)
     gradients, roughness = _quotients(function, x, step, lower, upper)
     kinked, tried_longer = roughness > _KINK, False
-    for shrink, steps_aside in _ATTEMPTS:
+    for attempt, (shrink, steps_aside) in enumerate(_ATTEMPTS):
         if not kinked.any():
             break
         short = np.maximum(step * shrink, 1e5 * EPS * magnitude * units)
-        point = np.clip(x + steps_aside * short * aside, lower, upper)
+        point = np.clip(x + steps_aside * short * wiggle(len(x), attempt), lower, upper)
         closer, left = _quotients(function, point, short, lower, upper)
         if not tried_longer and (kinked & ((left > _KINK) | ~closer.any(axis=-1))).any():
             longer, smoothed = _quotients(function, x, _LONGER * step, lower, upper)
