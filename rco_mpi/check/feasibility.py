@@ -54,10 +54,13 @@ def _beyond_walls(node: Node, x: Array, tol: float) -> float:
     for at in np.argsort(-values, axis=None)[: min(_PROBED, int((values > 0).sum()))]:
         position, column = divmod(int(at), values.shape[1])
         row = node.working.rows[position : position + 1]
-        downhill = -np.sign(oracle.gradients(x, row)[0, column])
-        point = oracle.project(x + 16 * downhill * (tol * scales.units + ROUNDING * np.abs(x)))
+        here, slope = values[position, column], oracle.gradients(x, row)[0, column].copy()
+        step = -16 * np.sign(slope) * (tol * scales.units + ROUNDING * np.abs(x))
+        point = oracle.project(x + step)
         there = oracle.values(point, row)[:, column].copy()
-        if 0 < there[0] < values[position, column]:
+        if 0 < there[0] < here:
             allowed = allowance(oracle.gradients(point, row)[:, column], point, scales, tol)
+            if oracle.numerical and slope @ (x - point) > 8 * allowance(slope, x, scales, tol):
+                allowed = np.minimum(allowed, here - there)  # the slopes may be far too steep
             worst = max(worst, excess(there, allowed))
     return worst

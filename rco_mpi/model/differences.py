@@ -41,7 +41,10 @@ def differentiate(
             longer, smoothed = _quotients(function, x, _LONGER * step, lower, upper)
             noisy = kinked & (smoothed < roughness / 10)
             gradients[noisy], kinked, tried_longer = longer[noisy], kinked & ~noisy, True
-        gradients[kinked] = closer[kinked]
+        # From beside a pole, the slope says nothing of the value at x.
+        fall = np.array(function(x)) - function(point)
+        fits = (left <= _KINK) | (fall <= 10 * np.abs(closer) @ np.abs(x - point))
+        gradients[kinked & fits] = closer[kinked & fits]
         kinked &= left > _KINK
     return gradients
 

@@ -121,6 +121,14 @@ def test_the_top_of_a_pole_is_not_taken_for_feasible():
     assert (result.status, result.x - load) == ("optimal", pytest.approx([2], abs=1e-5))
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_nor_where_its_numerical_slope_is_false(side):
+    load, rows = 1e3, np.linspace(1, 2, 20)[:, None]
+    domain = Box(*sorted([side * (load + 1e-12), side * np.inf]))
+    problem = Problem([side], lambda x, q: q[:, 0] / (side * x - load) - 1, domain=domain)
+    assert_not_misled(minimize(problem, scenarios=rows, max_rounds=100), load + 2)
+
+
 def test_a_model_that_rounds_its_values_is_solved():
     problem = Problem([-3, -2], lambda x, q: np.round(q @ x - 40, 7), domain=Box(0, 15))
     assert_solved(minimize(problem, scenarios=HOURS), PROFIT)
