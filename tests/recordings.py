@@ -103,11 +103,13 @@ def job(path, comm=None, resume=False, overwrite=False):
     from rco_mpi.model.team import Team
     from rco_mpi.store.result_file import ResultFile
 
+    comm = MPI.COMM_SELF if comm is None else comm
     with (
-        Team(MPI.COMM_SELF if comm is None else comm) as team,
+        Team(comm) as team,
         ResultFile(team, path and str(path), resume=resume, overwrite=overwrite) as file,
     ):
         yield file, team
+        comm.Barrier()  # or rank 0 would free the lock while another still reads
 
 
 def finished(path, comm=None, **changes):
