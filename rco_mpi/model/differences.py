@@ -29,31 +29,39 @@ def differentiate(
     """
     magnitude = max(float((np.abs(x) / units).max()), 1.0)  # rounding grows with it
     step = np.cbrt(EPS * min(magnitude, 1e3)) * max(magnitude / 1e3, 1.0) * units
-    gradients, roughness = _quotients(function, x, step, lower, upper)
+    here = np.array(function(x))
+    gradients, roughness = _quotients(function, x, here, step, lower, upper)
     kinked, tried_longer = roughness > _KINK, False
     for attempt, (shrink, steps_aside) in enumerate(_ATTEMPTS):
         if not kinked.any():
             break
         short = np.maximum(step * shrink, 1e5 * EPS * magnitude * units)
         point = np.clip(x + steps_aside * short * wiggle(len(x), attempt), lower, upper)
-        closer, left = _quotients(function, point, short, lower, upper)
+        there = np.array(function(point))
+        closer, left = _quotients(function, point, there, short, lower, upper)
         if not tried_longer and (kinked & ((left > _KINK) | ~closer.any(axis=-1))).any():
-            longer, smoothed = _quotients(function, x, _LONGER * step, lower, upper)
+            longer, smoothed = _quotients(function, x, here, _LONGER * step, lower, upper)
             noisy = kinked & (smoothed < roughness / 10)
             gradients[noisy], kinked, tried_longer = longer[noisy], kinked & ~noisy, True
         # From beside a pole, the slope says nothing of the value at x.
-        fall = np.array(function(x)) - function(point)
-        fits = (left <= _KINK) | (fall <= 10 * np.abs(closer) @ np.abs(x - point))
+        fits = (left <= _KINK) | (here - there <= 10 * np.abs(closer) @ np.abs(x - point))
         gradients[kinked & fits] = closer[kinked & fits]
         kinked &= left > _KINK
     return gradients
 
 
 def _quotients(
-    function: Callable[[Array], Array], x: Array, step: Array, lower: Array, upper: Array
+    function: Callable[[Array], Array],
+    x: Array,
+    centre: Array,
+    step: Array,
+    lower: Array,
+    upper: Array,
 ) -> tuple[Array, Array]:
-    """Three-point derivatives that stay inside the bounds, and how rough each output seems."""
-    centre = np.array(function(x))
+    """Three-point derivatives that stay inside the bounds, and how rough each output seems.
+
+    `centre` is the function's value at x.
+    """
     gradients = np.zeros((*centre.shape, len(x)))
     rise, bend = np.zeros(centre.shape), np.zeros(centre.shape)
     for k in np.flatnonzero(upper > lower):

@@ -188,10 +188,10 @@ class Leader:
 
     def _reached(self, frame: Frame, proof: Proof, curvature: Array, violation: float) -> Order:
         """No more steps for this goal: check it in fresh scales, then go on to the next."""
-        plan = self.plan
-        if plan.in_tie and (max(violation, proof.error) > 1 or self._left_the_optimum()):
+        plan, stuck = self.plan, max(violation, proof.error) > 1
+        if plan.in_tie and (stuck or self._left_the_optimum()):
             return self._abandon_tie()
-        finer = detail.calls_for_finer(plan, self.node, self.x, max(violation, proof.error) > 1)
+        finer = detail.calls_for_finer(plan, self.node, self.x, stuck)
         if finer or (plan.goal in (COST, FEASIBLE_HOME) and self._stale()):
             plan.pursue(plan.goal)
             plan.refinements += finer
